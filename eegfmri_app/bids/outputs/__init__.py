@@ -1,0 +1,1 @@
+"""The names of the preprocessed outputs, in one table for each stage."""

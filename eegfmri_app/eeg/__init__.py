@@ -1,0 +1,1 @@
+"""Numerics of EEG: volume timing, scanner artifacts, bad channels and ICA."""

@@ -1,0 +1,1 @@
+"""What the participant and the group level do, as lists of jobs."""

@@ -1,0 +1,1 @@
+"""Numerics of MRI: anatomy, realignment, resampling, confounds and denoising."""

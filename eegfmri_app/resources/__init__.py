@@ -1,0 +1,1 @@
+"""Templates and atlases: where each comes from, and its licence."""

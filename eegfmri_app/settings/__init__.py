@@ -1,0 +1,1 @@
+"""Frozen, validated settings: one section for each preprocessing step."""

@@ -1,0 +1,1 @@
+"""Studies with planted answers, for the demo and the tests."""

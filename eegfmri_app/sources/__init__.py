@@ -1,0 +1,1 @@
+"""Numerics of source imaging: heads, lead fields, inverses and band power."""

@@ -1,0 +1,1 @@
+"""Steps: plain functions that read files, call the numerics and write derivatives."""

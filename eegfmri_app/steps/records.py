@@ -1,0 +1,66 @@
+"""What the preprocessing steps hand on, until the aligned run gathers it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from eegfmri_app.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class VolumeTiming:
+    onsets_s: Floats
+    """(volumes,) start of every volume in the BOLD file, on the recording's clock. With partial
+    overlap some lie outside the recording."""
+    artifact: bool
+    """Whether the recording still holds the gradient artifact."""
+    marker: str | None
+    markers: int
+    rule: str
+    """In a sentence, how markers were assigned to volumes."""
+    flags: tuple[str, ...] = ()
+    """What needs a person's attention."""
+
+
+@dataclass(frozen=True)
+class CleanEeg:
+    path: Path
+    """BrainVision header. EEG channels are in the average reference, bad ones interpolated."""
+    info: Any
+    """`mne.Info` of the EEG channels alone, in the file's order, with their positions."""
+    positions_measured: bool
+    rank: int
+    bad_segments_s: Floats
+    """(segments, 2) start and end, on the recording's clock."""
+    heartbeats_s: Floats
+    """(beats,) on the recording's clock; empty where none were found."""
+    breathing: Floats | None = None
+    """(samples,) a breathing channel, at the cleaned EEG's rate."""
+    residual: Floats | None = None
+    """(samples,) strength of the scanner artifact that is left, at the cleaned EEG's rate."""
+    quality: dict[str, float | str] = field(default_factory=dict)
+    """A few figures for the group's quality table, by column name."""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class PreprocBold:
+    path: Path
+    """In template space, unsmoothed, with as many volumes as the raw run."""
+    mask: Path
+    space: str
+    tr_s: float
+    reference_time_s: float
+    """When, after its onset, a volume counts as sampled."""
+    quality: dict[str, float | str] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Confounds:
+    path: Path
+    """With fMRIPrep's column names."""
+    usable: Bools
+    """(volumes,) False where a volume is not steady, or is censored for movement."""
+    quality: dict[str, float | str] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()

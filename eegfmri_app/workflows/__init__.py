@@ -1,0 +1,1 @@
+"""Nipype wiring, and nothing else."""

@@ -1,0 +1,51 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+
+REPOSITORY = Path(__file__).resolve().parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real data and tools, which is not part of the repository."""
+    folder = Path(os.environ.get("EEGFMRI_TEST_DATA", REPOSITORY.parent / "shared"))
+    if not (folder / "data").is_dir():
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"no real data in {folder}; set EEGFMRI_TEST_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def built_once(tmp_path_factory, worker_id):
+    """`built_once(name, build)` gives a folder that `build(folder)` made once for all workers."""
+    base = tmp_path_factory.getbasetemp()
+    default = base if worker_id == "master" else base.parent
+    cache = Path(os.environ.get("EEGFMRI_TEST_CACHE", default))
+    cache.mkdir(parents=True, exist_ok=True)
+
+    def get(name, build):
+        folder, done = cache / name, cache / f"{name}.done"
+        with FileLock(cache / f"{name}.lock"):
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                build(folder)
+                done.touch()
+        return folder
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def hybrid_study(shared_data, built_once):
+    """Real T1w, BOLD and EEG with synthetic scanner artifacts. Do not write to it."""
+
+    def build(folder):
+        tool = shared_data / "tools" / "hybrid_study.py"
+        subprocess.run([sys.executable, "-B", tool, folder, "--clock-ppm", "20"], check=True)
+
+    return built_once("hybrid", build)
