@@ -1,0 +1,128 @@
+"""Infomax ICA made stable by ICASSO (Himberg, Hyvärinen and Esposito, 2004).
+
+ICA is run from several random starts, all estimates are clustered by their absolute correlation,
+and the most central estimate of each cluster is kept.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from picard import picard
+from scipy.cluster.hierarchy import cut_tree, linkage
+from scipy.spatial.distance import squareform
+from threadpoolctl import threadpool_limits
+
+from eegfmri_app.arrays import Floats, Ints
+
+# Far below the sampling error of the gradient, which is about 1 / sqrt(samples).
+_TOLERANCE = 1e-4
+_MAX_ITERATIONS = 500
+_RANK_FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class StableIca:
+    """Independent components, from the one that explains most variance down.
+
+    Each source has zero mean and unit variance, and its sign makes its skewness positive.
+    """
+
+    unmixing: Floats
+    """(components, signals): sources = unmixing @ (signals - their means)."""
+    mixing: Floats
+    """(signals, components)."""
+    sources: Floats
+    """(components, samples)."""
+    quality: Floats
+    """(components,) ICASSO's index: mean |r| within the cluster less that to other estimates."""
+    n_converged: int
+    """How many of the starts met the tolerance."""
+
+
+class _Logistic:
+    """The source density of Bell and Sejnowski's Infomax, in the form that picard takes."""
+
+    def log_lik(self, y: Floats) -> Floats:
+        size = np.abs(y)
+        return size + 2 * np.log1p(np.exp(-size))
+
+    def score_and_der(self, y: Floats) -> tuple[Floats, Floats]:
+        score = np.tanh(y / 2)
+        return score, (1 - score * score) / 2
+
+
+def stable_ica(signals: Floats, *, n_starts: int, seed: int, extended: bool = False) -> StableIca:
+    """Unmix (signals, samples) into as many components as their rank; reduce them by PCA first.
+
+    The components are independent over the samples: volumes for temporal ICA, voxels for spatial.
+    Plain Infomax finds peaked sources; `extended` also finds flat ones, such as on-off blocks.
+    """
+    if n_starts < 2:
+        raise ValueError(f"Stability needs at least 2 starts of ICA, not {n_starts}.")
+    with threadpool_limits(1):  # Threads change the rounding, and with it the optimum reached.
+        centred = signals - signals.mean(axis=1, keepdims=True, dtype=float)
+        whitener = _whitener(centred)
+        white = whitener @ centred
+        seeds = np.random.default_rng(seed).integers(2**31, size=n_starts)
+        fits = [_infomax(white, int(start), extended) for start in seeds]
+        estimates = np.concatenate([rows for rows, _ in fits])
+        central, quality = icasso(np.abs(estimates @ estimates.T), len(white))
+
+        unmixing = estimates[central] @ whitener
+        sources = unmixing @ centred
+        signs = np.where((sources**3).sum(axis=1) < 0, -1.0, 1.0)[:, None]
+        unmixing, sources = unmixing * signs, sources * signs
+        mixing = np.linalg.lstsq(sources.T, centred.T, rcond=1e-6)[0].T
+    order = np.argsort(-(mixing**2).sum(axis=0), kind="stable")
+    n_converged = sum(converged for _, converged in fits)
+    return StableIca(unmixing[order], mixing[:, order], sources[order], quality[order], n_converged)
+
+
+def icasso(similarity: Floats, n_clusters: int) -> tuple[Ints, Floats]:
+    """Cluster estimates by average linkage; give each cluster's centrotype and quality index.
+
+    An estimate's similarity to itself is left out, so one that no other start found scores 0 or
+    less rather than 1.
+    """
+    distances = squareform(np.clip(1 - similarity, 0, None), checks=False)
+    labels = cut_tree(linkage(distances, "average"), n_clusters)[:, 0]
+    central, quality = np.zeros(n_clusters, dtype=np.int64), np.zeros(n_clusters)
+    for cluster in range(n_clusters):
+        inside = labels == cluster
+        size = inside.sum()
+        to_others = similarity[np.ix_(inside, inside)].sum(axis=1) - similarity.diagonal()[inside]
+        outside = similarity[np.ix_(inside, ~inside)]
+        central[cluster] = np.flatnonzero(inside)[to_others.argmax()]
+        within = to_others.sum() / max(size * (size - 1), 1)
+        quality[cluster] = within - (outside.mean() if outside.size else 0.0)
+    return central, quality
+
+
+def _whitener(centred: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(centred @ centred.T / centred.shape[1])
+    keep = variances > _RANK_FLOOR * variances[-1]
+    if not keep.any():
+        raise ValueError("ICA needs signals that vary; these are constant.")
+    return np.asarray((axes[:, keep] / np.sqrt(variances[keep])).T)
+
+
+def _infomax(white: Floats, seed: int, extended: bool) -> tuple[Floats, bool]:
+    """One fit's unmixing rows, of unit length so that their products are correlations."""
+    with warnings.catch_warnings():
+        # Such starts are counted instead, and lower the quality index.
+        warnings.filterwarnings("ignore", "Picard did not converge")
+        _, rows, _, last_iteration = picard(
+            white,
+            fun="tanh" if extended else _Logistic(),
+            ortho=False,
+            extended=extended,
+            whiten=False,
+            centering=False,
+            check_fun=False,
+            tol=_TOLERANCE,
+            max_iter=_MAX_ITERATIONS,
+            return_n_iter=True,
+            random_state=seed,
+        )
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True), last_iteration < _MAX_ITERATIONS - 1
