@@ -1,1 +1,1 @@
-"""Numerics of MRI: anatomy, realignment, resampling, confounds and denoising."""
+"""Numerics of the MRI side: registration, resampling, confounds and denoising."""

@@ -1,0 +1,153 @@
+"""3D arrays placed in world coordinates (RAS, mm), and sampling between them."""
+
+from dataclasses import dataclass
+
+import nibabel as nib
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy import ndimage
+
+from eegfmri_app.arrays import Bools, Floats
+
+FWHM_PER_SIGMA = float(np.sqrt(8 * np.log(2)))
+
+
+def transform(affine: Floats, points: Floats) -> Floats:
+    """Apply a 4 x 4 affine to points (..., 3)."""
+    return points @ affine[:3, :3].T + affine[:3, 3]
+
+
+@dataclass(frozen=True)
+class Volume:
+    """A 3D array, and the affine from its voxel indices to the world."""
+
+    data: Floats
+    affine: Floats
+
+    @classmethod
+    def of(cls, image: nib.Nifti1Image) -> "Volume":
+        """The first volume of an image, in single precision, with 0 for missing values."""
+        first = (slice(None),) * 3 + (0,) * (len(image.shape) - 3)
+        data = np.asarray(image.dataobj[first], dtype=np.float32)
+        if not np.isfinite(data).all():
+            data = np.nan_to_num(data, posinf=0, neginf=0)
+        return cls(data, np.asarray(image.affine, dtype=float))
+
+    @property
+    def voxel_mm(self) -> Floats:
+        """Edge lengths of a voxel."""
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def centre(self) -> Floats:
+        """World position of the middle of the field of view."""
+        return transform(self.affine, (np.array(self.data.shape) - 1) / 2)
+
+    def image(self, dtype: DTypeLike = np.float32) -> nib.Nifti1Image:
+        """As a NIfTI image."""
+        image = nib.Nifti1Image(self.data.astype(dtype), self.affine)
+        image.set_qform(self.affine, code="aligned")
+        image.header.set_xyzt_units("mm")
+        return image
+
+    def holding(self, data: Floats) -> "Volume":
+        """Other values on the same grid."""
+        return Volume(data.reshape(self.data.shape), self.affine)
+
+    def moved(self, matrix: Floats) -> "Volume":
+        """The same voxels, carried through the world by `matrix`, with no interpolation."""
+        return Volume(self.data, matrix @ self.affine)
+
+    def canonical(self) -> "Volume":
+        """The same voxels, stored with the axes nearest to right, anterior and superior."""
+        turn = nib.orientations.io_orientation(self.affine)
+        affine = self.affine @ nib.orientations.inv_ornt_aff(turn, self.data.shape)
+        data = nib.orientations.apply_orientation(self.data, turn)
+        return Volume(np.ascontiguousarray(data), affine)
+
+    def points(self, mask: Floats | None = None) -> Floats:
+        """World positions (voxels, 3) of all voxels or of those in a mask, in C order."""
+        chosen = np.ones(self.data.shape, bool) if mask is None else mask
+        return transform(self.affine, np.argwhere(chosen).astype(float))
+
+    def voxels(self, points: Floats) -> Floats:
+        """Fractional voxel indices (points, 3) of world positions."""
+        return transform(np.linalg.inv(self.affine), points)
+
+    def contains(self, points: Floats) -> Bools:
+        """Which world positions are in the field of view."""
+        voxels = self.voxels(points)
+        return np.all((voxels >= -0.5) & (voxels <= np.array(self.data.shape) - 0.5), axis=-1)
+
+    def sample(self, points: Floats, order: int = 1, extend: bool = False) -> Floats:
+        """Values at world positions (points, 3). Outside: 0, or the edge's value if `extend`."""
+        voxels = self.voxels(points).T
+        data = np.asarray(self.data, np.float32)
+        values = ndimage.map_coordinates(data, voxels, order=order, mode="nearest")
+        return values if extend else values * self.contains(points)
+
+    def on(self, grid: "Volume", order: int = 1, extend: bool = False) -> "Volume":
+        """Interpolated at another grid's voxels. Outside: 0, or the edge's value if `extend`."""
+        matrix = np.linalg.inv(self.affine) @ grid.affine
+        data = ndimage.affine_transform(
+            np.asarray(self.data, np.float32),
+            matrix.round(9),
+            output_shape=grid.data.shape,
+            order=order,
+            mode="nearest" if extend else "constant",
+        )
+        return grid.holding(data)
+
+    def averaged_on(self, grid: "Volume") -> "Volume":
+        """As `on`, after the blur that keeps a coarser grid from aliasing."""
+        excess = np.maximum(grid.voxel_mm.mean() ** 2 - self.voxel_mm**2, 0)
+        return self.blurred(0.8 * np.sqrt(excess)).on(grid)
+
+    def blurred(self, fwhm_mm: float | Floats) -> "Volume":
+        """Smoothed by a Gaussian."""
+        sigma = fwhm_mm / FWHM_PER_SIGMA / self.voxel_mm
+        data = np.asarray(self.data, np.float32)
+        return self.holding(ndimage.gaussian_filter(data, sigma, mode="nearest", truncate=3))
+
+    def at(self, voxel_mm: float) -> "Volume":
+        """Averaged into cubic voxels along the world's axes, over the same field of view."""
+        corners = np.argwhere(np.ones((2, 2, 2))) * (np.array(self.data.shape) - 1.0)
+        return self.averaged_on(box(transform(self.affine, corners), voxel_mm))
+
+    def cropped(self, mask: Floats, margin_mm: float) -> "Volume":
+        """Cut to the bounding box of a mask on this grid, and a margin."""
+        (found,) = ndimage.find_objects(mask.astype(np.uint8))
+        margins = np.ceil(margin_mm / self.voxel_mm).astype(int)
+        cut = [slice(max(s.start - m, 0), s.stop + m) for s, m in zip(found, margins, strict=True)]
+        shift = nib.affines.from_matvec(np.eye(3), [s.start for s in cut])
+        return Volume(self.data[tuple(cut)], self.affine @ shift)
+
+
+def box(points: Floats, voxel_mm: float, margin_mm: float = 0.0) -> Volume:
+    """An empty grid along the world's axes that holds the points (points, 3)."""
+    low, high = points.min(axis=0) - margin_mm, points.max(axis=0) + margin_mm
+    shape = np.floor((high - low) / voxel_mm + 1e-3).astype(int) + 1
+    return Volume(np.zeros(shape, np.float32), nib.affines.from_matvec(np.eye(3) * voxel_mm, low))
+
+
+def depth_mm(mask: Volume) -> Floats:
+    """Distance of each voxel in a mask from the nearest voxel outside it; 0 outside."""
+    return np.asarray(ndimage.distance_transform_edt(mask.data > 0, sampling=mask.voxel_mm))
+
+
+def grown(mask: Volume, distance_mm: float) -> Bools:
+    """The voxels in a mask or within a distance of it."""
+    return depth_mm(mask.holding(mask.data <= 0)) <= distance_mm
+
+
+def largest_part(mask: Bools) -> Bools:
+    """The largest connected part of a mask, with its holes filled."""
+    labels, count = ndimage.label(mask)
+    if count == 0:
+        return mask
+    return np.asarray(ndimage.binary_fill_holes(labels == np.bincount(labels[mask]).argmax()))
+
+
+def foreground(volume: Volume, fraction: float = 0.15) -> Bools:
+    """The head or brain against the air: the largest part over a fraction of the bright level."""
+    return largest_part(volume.data > fraction * np.percentile(volume.data, 98))
