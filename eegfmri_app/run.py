@@ -5,7 +5,7 @@ is a run without BOLD, cut into epochs as if it had volumes.
 """
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ LEAD_S = 32.0
 """EEG is kept from up to this long before the first volume: one haemodynamic response."""
 MOST_BAD_SHARE = 0.25
 """An epoch with a larger share of bad samples is not usable."""
+_SEAM_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,13 @@ class AlignedRun:
     rank: int
     positions_measured: bool
     files: dict[str, Path]
-    """`eeg`, `info`, `volumes`, and where the run has them `bold`, `mask`, `confounds`, `events`."""
+    """`eeg`, `info`, `volumes`, and where there are any `bold`, `mask`, `confounds`, `events`."""
     bad_segments_s: tuple[tuple[float, float], ...]
     """On the recording's clock."""
     quality: dict[str, Any]
     flags: tuple[str, ...]
+    shift_volumes: int
+    """Not zero in a negative control: volume v gets the EEG of volume v + shift, in a circle."""
 
     @property
     def name(self) -> str:
@@ -162,7 +165,16 @@ class AlignedRun:
             data[:, start - first : stop - first] = raw.get_data(info.ch_names, start, stop)
         samples = np.arange(first, end)
         good = good_samples(samples, raw.n_times, np.array(self.bad_segments_s) * sfreq)
-        return AlignedEeg(data, info, self.rank, good, edges - first, lead, self.tr_s)
+        eeg = AlignedEeg(data, info, self.rank, good, edges - first, lead, self.tr_s)
+        return _shifted(eeg, self.shift_volumes) if self.shift_volumes else eeg
+
+
+def _shifted(eeg: AlignedEeg, volumes: int) -> AlignedEeg:
+    """Turn the EEG of the scan in a circle, which then fills the lead too."""
+    start, pivot, end = np.rint(eeg.edges[[eeg.lead, eeg.lead + volumes, -1]]).astype(int)
+    source = start + (np.arange(eeg.good.size) + pivot - 2 * start) % (end - start)
+    seam = np.minimum(source - start, end - 1 - source) < _SEAM_S * eeg.sfreq
+    return replace(eeg, data=eeg.data[:, source], good=eeg.good[source] & ~seam)
 
 
 def good_samples(samples: Ints, recorded: int, bad_segments: Floats) -> Bools:
@@ -203,4 +215,5 @@ def load_run(out_dir: Path, entities: Entities) -> AlignedRun:
         bad_segments_s=tuple((start, end) for start, end in stored["BadSegments"]),
         quality=stored["Quality"],
         flags=tuple(stored["Flags"]),
+        shift_volumes=stored["NegativeControlShift"],
     )

@@ -1,0 +1,119 @@
+"""Statistical maps: writing a subject's, and testing them over a group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.arrays import Bools, Floats
+from eegfmri_app.bids.naming import Output
+from eegfmri_app.bids.writing import write_image
+from eegfmri_app.stats.clusters import ClusterTest, cluster_test, grid_adjacency
+from eegfmri_app.stats.glm import Estimate, t_to_z
+
+_LEAST_COVERAGE = 0.8
+"""A voxel is tested where at least this share of the subjects have it."""
+
+
+def to_image(values: Floats, mask: Bools, affine: Floats) -> nib.Nifti1Image:
+    """(voxels,) or (maps, voxels) values as an MNI image, with zeros outside `mask`."""
+    data = np.zeros((*mask.shape, *values.shape[:-1]), np.float32)
+    data[mask] = values.T
+    image = nib.Nifti1Image(data, affine)
+    image.header.set_xyzt_units("mm")
+    image.set_sform(affine, "mni")
+    return image
+
+
+@dataclass(frozen=True)
+class StatMap:
+    """The effect, variance and z maps of one contrast. `output` has the field `stat`."""
+
+    output: Output
+    fields: Mapping[str, str | None]
+
+    def write(
+        self,
+        scope: Member | Group,
+        images: Mapping[str, nib.Nifti1Image],
+        sidecar: Mapping[str, Any],
+    ) -> None:
+        for stat, image in images.items():
+            write_image(scope.path(self.output, stat=stat, **self.fields), image, sidecar)
+
+    def read(self, scope: Member | Group, stat: str) -> nib.Nifti1Image:
+        return nib.load(scope.path(self.output, stat=stat, **self.fields))
+
+    def exists(self, member: Member) -> bool:
+        return member.path(self.output, stat="z", **self.fields) in member.files
+
+
+def estimate_images(estimate: Estimate, mask: Bools, affine: Floats) -> dict[str, nib.Nifti1Image]:
+    stats = {"effect": estimate.effect, "variance": estimate.variance, "z": estimate.z}
+    return {stat: to_image(values, mask, affine) for stat, values in stats.items()}
+
+
+@dataclass(frozen=True)
+class GroupMap:
+    """A one-sample test of the subjects' effects."""
+
+    images: dict[str, nib.Nifti1Image]
+    """`effect`, `variance`, `z`, and `p`: each voxel's cluster's corrected p, 1 outside them."""
+    test: ClusterTest
+    clusters: pd.DataFrame
+    subjects: int
+
+    @property
+    def significant(self) -> nib.Nifti1Image:
+        """The z map inside the clusters with p < 0.05."""
+        z = self.images["z"]
+        return nib.Nifti1Image(z.get_fdata() * (self.images["p"].get_fdata() < 0.05), z.affine)
+
+
+def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
+    """Test by cluster mass and sign flips. A member without the map counts as not covering it."""
+    having = [member for member in group.members if statmap.exists(member)]
+    first = statmap.read(having[0], "effect")
+    effects = np.full((len(group.members), *first.shape), np.nan, np.float32)
+    for effect, member in zip(effects, group.members, strict=True):
+        if statmap.exists(member):
+            covered = statmap.read(member, "variance").get_fdata() > 0
+            effect[covered] = statmap.read(member, "effect").get_fdata()[covered]
+    counts = np.isfinite(effects).sum(axis=0)
+    mask = counts >= max(2, _LEAST_COVERAGE * len(having))
+    effects, counts = effects[:, mask], counts[mask]
+    test = cluster_test(
+        effects,
+        grid_adjacency(mask),
+        n_permutations=group.permutations,
+        seed=group.seed,
+        forming_p=forming_p,
+    )
+    z = np.zeros(len(counts))
+    for count in np.unique(counts):
+        z[counts == count] = t_to_z(test.statistic[counts == count], count - 1)
+    stats = {
+        "effect": np.nanmean(effects, axis=0),
+        "variance": np.nanvar(effects, axis=0, ddof=1) / counts,
+        "z": z,
+    }
+    images = {stat: to_image(values, mask, first.affine) for stat, values in stats.items()}
+    p = np.ones(mask.shape)
+    p[mask] = np.concatenate([[1.0], test.p])[test.labels]
+    images["p"] = to_image(p.ravel(), np.ones(mask.shape, bool), first.affine)
+    points_mni = nib.affines.apply_affine(first.affine, np.argwhere(mask))
+    return GroupMap(images, test, _cluster_table(test, z, points_mni), len(having))
+
+
+def _cluster_table(test: ClusterTest, z: Floats, points_mni: Floats) -> pd.DataFrame:
+    """The significant clusters, or failing that the largest."""
+    rows = []
+    for index in range(min(len(test.p), max(1, int(np.sum(test.p < 0.05))))):
+        inside = np.flatnonzero(test.labels == index + 1)
+        peak = inside[np.abs(z[inside]).argmax()]
+        rows.append((inside.size, test.masses[index], z[peak], *points_mni[peak], test.p[index]))
+    return pd.DataFrame(rows, columns=["voxels", "mass", "peak_z", "x", "y", "z", "p"])
