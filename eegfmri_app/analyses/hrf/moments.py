@@ -1,0 +1,57 @@
+"""Sums of products of regressors and BOLD. Every fit works from these, and not from series.
+
+A place is a source or a region. Columns go by basis function first and by input second, so a
+smaller basis is the leading columns.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Over one set of volumes."""
+
+    gram: Floats
+    """(columns, columns, alphas, places)"""
+    cross: Floats
+    """(columns, alphas, places)"""
+
+    def at_alpha(self, alpha: Ints) -> "Sums":
+        """Without the axis of alphas: each place keeps the one that `alpha` (places,) names."""
+        index = alpha * len(alpha) + np.arange(len(alpha))
+        gram, cross = (
+            sums.reshape(*sums.shape[:-2], -1).take(index, axis=-1)
+            for sums in (self.gram, self.cross)
+        )
+        return Sums(gram, cross)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """As `Sums`, for each piece of time along a first axis: usually fold, gap, fold, ..."""
+
+    gram: Floats
+    cross: Floats
+    squares: Floats
+    """(pieces, places): the BOLD's sum of squares."""
+
+    @property
+    def n_folds(self) -> int:
+        return (len(self.gram) + 1) // 2
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(
+            self.gram + other.gram, self.cross + other.cross, self.squares + other.squares
+        )
+
+    def fold(self, fold: int) -> Sums:
+        return Sums(self.gram[2 * fold], self.cross[2 * fold])
+
+    def pooled(self, counts: Floats) -> Sums:
+        """With each piece counted as often as `counts` (pieces,) says."""
+        counts = counts.astype(self.gram.dtype)
+        return Sums(np.tensordot(counts, self.gram, 1), np.tensordot(counts, self.cross, 1))
