@@ -20,12 +20,18 @@ class BoldFiles:
     """Without `echo` and `part`."""
     echoes: tuple[ImageFile, ...]
     tr_s: float
+    """NaN where the pair's `problem` says why it is unknown."""
     volumes: int | None
     """None where the image has not been downloaded."""
     events: Path | None = None
     physio: tuple[ImageFile, ...] = ()
     fieldmaps: tuple[ImageFile, ...] = ()
     """All files of `fmap/` that are meant for this run, magnitudes included."""
+
+    @property
+    def path(self) -> Path:
+        """The first echo, which stands for the run in tables and messages."""
+        return self.echoes[0].path
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class EegFiles:
     events: Path | None = None
     electrodes: Path | None = None
     coordsystem: Path | None = None
+    events_sidecar: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -49,9 +56,20 @@ class Pair:
     bold: BoldFiles | None
     eeg: EegFiles | None
     volume_marker: str | None = None
-    volume_offset: int = 0
+    volume_offset: int | None = None
+    """Whole volumes by which the user moves the first image. Even 0 settles a doubt."""
     problem: str | None = None
     """Why the pair cannot be processed."""
+    missing: tuple[Path, ...] = ()
+    """Files that it needs and that have no content. `problem` then says so."""
+    note: str | None = None
+    """Why one side is absent, or why the pair was left out."""
+    events_clock: str | None = None
+    """`bold` or `eeg`, where the user says on which clock the events are."""
+    proposed_eeg: Path | None = None
+    """For a BOLD run whose partner is in doubt: the likeliest one, for the user to confirm."""
+    in_doubt: bool = False
+    """The names do not say which run this one goes with. `problem` then says so."""
 
     @property
     def entities(self) -> Entities:
@@ -64,4 +82,8 @@ class Pair:
 class Subject:
     label: str
     t1w: tuple[ImageFile, ...]
+    """From all visits, less those that have not been downloaded."""
     pairs: tuple[Pair, ...]
+    excluded: tuple[Pair, ...] = ()
+    """What the pairs file leaves out. It is listed, and nothing else."""
+    missing_t1w: tuple[Path, ...] = ()

@@ -1,0 +1,207 @@
+"""A run's task events on the BOLD clock, whichever clock and table they were written in."""
+
+import logging
+import re
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.arrays import Bools, Floats
+from eegfmri_app.bids.documents import read_json
+from eegfmri_app.bids.markers import EventTable, file_trains, is_break, read_event_table
+from eegfmri_app.bids.recording import open_recording
+from eegfmri_app.bids.records import Pair
+from eegfmri_app.eeg.volume_markers import MarkerTrain, find_chains, squeeze
+from eegfmri_app.errors import DataError, MissingInputError
+
+logger = logging.getLogger(__name__)
+
+_LABEL_COLUMNS = ("trial_type", "value", "category", "condition", "event_type", "type", "label")
+_MARKER_TYPES = ("stimulus", "response", "comment")  # BrainVision's, which say little alone
+_TECHNICAL = re.compile(r"^(bad|artifact|artefact|ttl|ecg|qrs|unused)(\b|_)|pulse.?arti|^r$")
+_SAME_S = 0.05
+
+
+class _Timing(Protocol):
+    @property
+    def onsets_s(self) -> Floats: ...
+    @property
+    def marker(self) -> str | None: ...
+
+
+@dataclass(frozen=True)
+class Events:
+    table: pd.DataFrame | None
+    """`onset`, `duration` and `trial_type`, in seconds; None for a run with no task events."""
+    rule: str
+    """Which table and clock were used, and why."""
+    assumed: bool = False
+    """Whether nothing but custom speaks for that clock."""
+
+
+def read_events(pair: Pair, timing: _Timing | None) -> pd.DataFrame | None:
+    """Onsets count from the first BOLD volume, or from the start of a recording without BOLD."""
+    return find_events(pair, timing).table
+
+
+def find_events(pair: Pair, timing: _Timing | None) -> Events:
+    """The events of `func/`, else those of `eeg/`, less the scanner's and amplifier's markers."""
+    tr_s = pair.bold.tr_s if pair.bold else None
+    in_func = read_event_table(pair.bold.events, tr_s) if pair.bold else None
+    in_eeg = read_event_table(pair.eeg.events, tr_s) if pair.eeg else None
+    marker = timing.marker if timing else None
+    for events in filter(None, (in_func, in_eeg)):
+        if (task := task_rows(events, pair, marker)).any():
+            break
+    else:
+        return Events(None, "The run has no task events.")
+    onsets_s = events.onsets_s[task]
+    rule, assumed = f"Events are from {events.table.path.name}", False
+    if timing is not None and tr_s is not None:
+        on_eeg, why, assumed = _clock(events, task, in_func, in_eeg, pair, timing)
+        rule += f", on the {'EEG' if on_eeg else 'BOLD'} clock: {why}"
+        if on_eeg:
+            pace = tr_s * (timing.onsets_s.size - 1) / np.ptp(timing.onsets_s)
+            onsets_s = (onsets_s - timing.onsets_s[0]) * pace
+        _check_range(events, onsets_s, timing.onsets_s.size * tr_s)
+    durations_s = np.nan_to_num(events.table.numbers("duration")[task])
+    if (durations_s < 0).any():
+        row = int(np.flatnonzero(task)[np.argmin(durations_s)])
+        raise events.table.error(row, "the duration is negative. Write seconds, 0 or n/a.")
+    columns = {
+        "onset": onsets_s,
+        "duration": durations_s / events.ticks_hz,
+        "trial_type": np.array(_labels(events), object)[task],
+    }
+    table = pd.DataFrame(columns).sort_values("onset", kind="stable", ignore_index=True)
+    return Events(table, f"{rule}.", assumed)
+
+
+def _labels(events: EventTable) -> list[str]:
+    """Each row's trial type; empty where other rows have one and it has none."""
+    names = {name.casefold(): name for name in events.table.columns}
+    columns = [events.table.text(names[name]) for name in _LABEL_COLUMNS if name in names]
+    labels = next((column for column in columns if any(column)), None)
+    if labels is None:
+        return ["event"] * len(events.table.lines)
+    return [
+        f"{label}/{value}"
+        if label
+        and value
+        and label.casefold() in _MARKER_TYPES
+        and (re.fullmatch(r"[SR] *\d+", value))
+        else label or ""
+        for label, value in zip(labels, events.table.text("value"), strict=True)
+    ]
+
+
+def task_rows(events: EventTable, pair: Pair, marker: str | None) -> Bools:
+    """(rows,) False for volume markers, their echoes, heartbeats and the recording's own notes."""
+    labels = _labels(events)
+    meanings = _meanings(pair)
+    technical = {
+        label
+        for label in set(labels)
+        if not label
+        or any(
+            _TECHNICAL.search(text.casefold())
+            for text in (meanings.get(label, ""), label)
+            if text != "r" and text != "R"
+        )
+    }
+    task = np.isfinite(events.onsets_s) & np.array(
+        [label not in technical for label in labels], bool
+    )
+    for train in events.trains():
+        if is_break(train) or train.from_amplifier or _is_scanner(train, pair, marker):
+            column = train.source.removeprefix("column ").removesuffix(" of events.tsv")
+            task &= np.array(events.table.columns[column], object) != train.name
+    return task
+
+
+def _is_scanner(train: MarkerTrain, pair: Pair, marker: str | None) -> bool:
+    if squeeze(train.name) in ("scanner", "scanstart", "r128", "response/r128"):
+        return True
+    if pair.bold is None or not (train.scanner_rank or (marker and train.is_called(marker))):
+        return False
+    return bool(find_chains(train, pair.bold.tr_s, 1000.0))
+
+
+def _meanings(pair: Pair) -> dict[str, str]:
+    """What `events.json` says that each code means, under `Levels` or at its top."""
+    if pair.eeg is None or pair.eeg.events_sidecar is None:
+        return {}
+    try:
+        content = read_json(pair.eeg.events_sidecar, vital=())
+    except (DataError, MissingInputError) as error:
+        logger.warning("%s Going on without it.", error)
+        return {}
+    described = {key: value for key, value in content.items() if isinstance(value, dict)}
+    meanings = {key: str(value.get("LongName", "")) for key, value in described.items()}
+    for value in described.values():
+        if isinstance(levels := value.get("Levels"), dict):
+            meanings |= {code: str(text) for code, text in levels.items()}
+    return meanings
+
+
+def _share(times_s: Floats, among_s: Floats) -> float:
+    """The fraction of `times_s` that coincide with any of `among_s`."""
+    if times_s.size == 0 or among_s.size == 0:
+        return 0.0
+    ordered = np.sort(among_s)
+    near = np.searchsorted(ordered, times_s + _SAME_S) > np.searchsorted(ordered, times_s - _SAME_S)
+    return float(near.mean())
+
+
+def _clock(
+    events: EventTable,
+    task: Bools,
+    in_func: EventTable | None,
+    in_eeg: EventTable | None,
+    pair: Pair,
+    timing: _Timing,
+) -> tuple[bool, str, bool]:
+    """Whether the table is on the EEG's clock, why, and whether that is only assumed."""
+    assert pair.bold is not None and pair.eeg is not None
+    if pair.events_clock is not None:
+        return pair.events_clock == "eeg", "the pairs file says so", False
+    first_s, tr_s = float(timing.onsets_s[0]), pair.bold.tr_s
+    for train in events.trains():
+        if _is_scanner(train, pair, timing.marker) and train.onsets_s.size >= 3:
+            if abs(train.onsets_s[0]) < _SAME_S < abs(first_s) and events is in_func:
+                return False, "its volume markers start at 0 s", False
+            if (
+                _share(train.onsets_s, timing.onsets_s) * train.onsets_s.size
+                >= min(timing.onsets_s.size, train.onsets_s.size) / 2
+            ):
+                return True, "it holds the EEG's volume markers", False
+    if events is not in_func:
+        return True, "it lies beside the EEG", False
+    onsets_s = events.onsets_s[task]
+    copied = in_eeg is not None and _share(onsets_s, in_eeg.onsets_s) == 1
+    if not copied or abs(first_s) < _SAME_S:
+        return False, "it belongs to the BOLD run", False
+    trains = [t for t in file_trains(open_recording(pair.eeg)) if not t.from_amplifier]
+    marks_s = [t.onsets_s for t in trains if not _is_scanner(t, pair, timing.marker)]
+    as_eeg, as_bold = (_share(onsets_s + s, np.concatenate([[], *marks_s])) for s in (0, first_s))
+    if abs(as_eeg - as_bold) > 0.3:
+        return as_eeg > as_bold, "that fits the stimulus markers in the recording", False
+    end_s = timing.onsets_s.size * tr_s
+    fits_eeg, fits_bold = (
+        bool(onsets_s.min() >= s - tr_s and onsets_s.max() <= s + end_s) for s in (first_s, 0)
+    )
+    if fits_eeg != fits_bold:
+        return fits_eeg, "only then do all events fall within the scan", False
+    if pair.bold.events == pair.eeg.events:
+        return False, "EEG and BOLD inherit the same table", True
+    return True, "func/ and eeg/ hold the same onsets, which is usually a copy from eeg/", True
+
+
+def _check_range(events: EventTable, onsets_s: Floats, end_s: float) -> None:
+    if np.mean((onsets_s > -60) & (onsets_s < end_s + 60)) < 0.2:
+        raise DataError(
+            f"{events.table.path} has onsets from {onsets_s.min():g} to {onsets_s.max():g}, but "
+            f"the scan lasts {end_s:g} s. Write them in seconds from the first volume."
+        )
