@@ -39,9 +39,10 @@ class Volume:
         return np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
-    def centre(self) -> Floats:
-        """World position of the middle of the field of view."""
-        return transform(self.affine, (np.array(self.data.shape) - 1) / 2)
+    def corners(self) -> Floats:
+        """World positions (8, 3) of the corner voxels."""
+        ends = np.array(self.data.shape) - 1.0
+        return transform(self.affine, np.argwhere(np.ones((2, 2, 2))) * ends)
 
     def image(self, dtype: DTypeLike = np.float32) -> nib.Nifti1Image:
         """As a NIfTI image."""
@@ -100,8 +101,11 @@ class Volume:
 
     def averaged_on(self, grid: "Volume") -> "Volume":
         """As `on`, after the blur that keeps a coarser grid from aliasing."""
-        excess = np.maximum(grid.voxel_mm.mean() ** 2 - self.voxel_mm**2, 0)
-        return self.blurred(0.8 * np.sqrt(excess)).on(grid)
+        return self.blurred(self.antialias_mm(float(grid.voxel_mm.mean()))).on(grid)
+
+    def antialias_mm(self, voxel_mm: float) -> Floats:
+        """For each axis, the FWHM of the blur that suits sampling in voxels of another size."""
+        return 0.8 * np.sqrt(np.maximum(voxel_mm**2 - self.voxel_mm**2, 0))
 
     def blurred(self, fwhm_mm: float | Floats) -> "Volume":
         """Smoothed by a Gaussian."""
@@ -111,16 +115,7 @@ class Volume:
 
     def at(self, voxel_mm: float) -> "Volume":
         """Averaged into cubic voxels along the world's axes, over the same field of view."""
-        corners = np.argwhere(np.ones((2, 2, 2))) * (np.array(self.data.shape) - 1.0)
-        return self.averaged_on(box(transform(self.affine, corners), voxel_mm))
-
-    def cropped(self, mask: Floats, margin_mm: float) -> "Volume":
-        """Cut to the bounding box of a mask on this grid, and a margin."""
-        (found,) = ndimage.find_objects(mask.astype(np.uint8))
-        margins = np.ceil(margin_mm / self.voxel_mm).astype(int)
-        cut = [slice(max(s.start - m, 0), s.stop + m) for s, m in zip(found, margins, strict=True)]
-        shift = nib.affines.from_matvec(np.eye(3), [s.start for s in cut])
-        return Volume(self.data[tuple(cut)], self.affine @ shift)
+        return self.averaged_on(box(self.corners, voxel_mm))
 
 
 def box(points: Floats, voxel_mm: float, margin_mm: float = 0.0) -> Volume:

@@ -44,6 +44,24 @@ class CleanEeg:
 
 
 @dataclass(frozen=True)
+class Anatomy:
+    """Images are on one grid, whose axes are the world's. The world is the first raw T1w's."""
+
+    space: str
+    t1w: Path
+    """The whole head, corrected for bias, in voxels of 1 mm or more."""
+    mask: Path
+    tissues: Path
+    """1 grey matter, 2 white matter, 3 CSF."""
+    to_template: Path
+    to_t1w: Path
+    """ITK displacement fields, named for the way images go. See `steps.anatomy.load_warp`."""
+    skull_stripped: bool
+    quality: dict[str, float | str] = field(default_factory=dict)
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class PreprocBold:
     path: Path
     """In template space, unsmoothed, with as many volumes as the raw run."""
@@ -54,6 +72,18 @@ class PreprocBold:
     """When, after its onset, a volume counts as sampled."""
     quality: dict[str, float | str] = field(default_factory=dict)
     flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BoldWithMotion(PreprocBold):
+    """What the confounds step needs to know of how a run was preprocessed."""
+
+    known_confounds: Path
+    """A table with the six motion parameters, and whatever else fMRIPrep found."""
+    non_steady: int
+    slice_times_s: Floats
+    """(slices,) after a volume's onset; spread evenly where the sidecar does not give them."""
+    slice_corrected: bool
 
 
 @dataclass(frozen=True)

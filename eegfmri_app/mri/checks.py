@@ -1,0 +1,46 @@
+"""Numbers that tell a good registration from a failed one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegfmri_app.arrays import Bools, Floats
+from eegfmri_app.mri.grids import Volume
+
+MIN_WARP_FIT = 0.5
+MIN_COREGISTRATION_FIT = 0.28
+MIN_DIRECT_FIT = 0.25
+"""For BOLD that is registered straight to the template, whose folds are no one's."""
+
+
+@dataclass(frozen=True)
+class Check:
+    fit: float
+    least: float
+    against: str
+
+    @classmethod
+    def of_bold(cls, fit: float, has_t1w: bool) -> "Check":
+        if has_t1w:
+            return cls(fit, MIN_COREGISTRATION_FIT, "T1w")
+        return cls(fit, MIN_DIRECT_FIT, "template")
+
+
+def detail_fit(image: Volume, models: Sequence[Floats], mask: Bools) -> float:
+    """How well `models`, on the image's grid, explain its detail in `mask`: a multiple correlation.
+
+    Detail is what a 15 mm blur removes. Any two brains agree in their coarse shape however they
+    lie, but folds and ventricles agree only when they are aligned. Contrast and bias do not count.
+    """
+    if mask.sum() < 100:
+        return 0.0
+    inside = image.holding(mask).blurred(15.0).data[mask]
+
+    def detail(values: Floats) -> Floats:
+        return values[mask] - image.holding(values * mask).blurred(15.0).data[mask] / inside
+
+    target = detail(image.data).astype(float)
+    design = np.column_stack([detail(model) for model in models]).astype(float)
+    fitted = design @ np.linalg.lstsq(design, target, rcond=1e-6)[0]
+    return float(np.linalg.norm(fitted) / max(np.linalg.norm(target), 1e-30))
