@@ -26,6 +26,8 @@ _MARGIN = 1.0
 class Comparison:
     explained: Floats
     """(rivals, regions) cross-validated share of variance: 1 - eq. 18 / the BOLD's variance."""
+    variance: Floats
+    """(regions,) of the held-out BOLD."""
     picked: Ints
     """(regions,) index into `MODELS`."""
     measured: Floats
@@ -121,6 +123,7 @@ def _summarise(predictions: Floats, bold: Floats, usable: Bools) -> Comparison:
     stretches = np.array_split(errors[: len(MODELS)], _STRETCHES, axis=-1)
     return Comparison(
         explained=(variance - errors.mean(axis=-1)) / np.where(variance > 0, variance, 1),
+        variance=variance,
         picked=pick_model(np.stack([part.mean(axis=-1) for part in stretches], axis=-1)),
         measured=np.where(usable, bold, np.nan),
         predicted=predictions[0],

@@ -4,11 +4,15 @@ A place is a source or a region. Columns go by basis function first and by input
 smaller basis is the leading columns.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegfmri_app.arrays import Floats, Ints
+
+PLACES_AT_ONCE = 280
+"""Enough to hide Python's overhead, and few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -55,3 +59,12 @@ class Moments:
         """With each piece counted as often as `counts` (pieces,) says."""
         counts = counts.astype(self.gram.dtype)
         return Sums(np.tensordot(counts, self.gram, 1), np.tensordot(counts, self.cross, 1))
+
+
+def joined(parts: Sequence[Moments], axis: int) -> Moments:
+    """One after another, as pieces (axis 0) or as places (axis -1)."""
+    return Moments(
+        np.concatenate([part.gram for part in parts], axis),
+        np.concatenate([part.cross for part in parts], axis),
+        np.concatenate([part.squares for part in parts], axis),
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegfmri_app.arrays import Floats, Ints
+from eegfmri_app.stats.shifts import drawn_p
 
 _DRAWS_AT_ONCE = 200
 
@@ -56,7 +57,8 @@ def many_shifts(n_epochs: Sequence[int], count: int, rng: np.random.Generator) -
 
 def subject_test(values: Floats) -> Verdict:
     """`values` is (1 + shifts, targets, places), with the real timing first."""
-    return Verdict(values[0], *_corrected(values[0], values[1:].max(axis=-1)))
+    p = np.array([_step_down(target) for target in values.swapaxes(0, 1)])
+    return Verdict(values[0], p, _step_down(values.reshape(len(values), -1)).reshape(p.shape))
 
 
 def group_test(values: Floats, draws: int, rng: np.random.Generator) -> GroupVerdict:
@@ -89,11 +91,25 @@ def group_test(values: Floats, draws: int, rng: np.random.Generator) -> GroupVer
 def trust(explained: Floats) -> Floats:
     """(places,) held-out variance explained beyond chance, from (1 + shifts, places).
 
-    Chance is the largest of zero, the place's own best shift, and the 95th percentile of all
-    shifts at all places. Where the EEG predicts nothing, at least 95% of places get zero.
+    Chance is the largest of zero and two 95th percentiles of the shifts: at the place itself, and
+    at all places together. Where the EEG predicts nothing, about 95% of places or more get zero.
     """
-    chance = np.maximum(explained[1:].max(axis=0), max(np.quantile(explained[1:], 0.95), 0))
+    own = np.quantile(explained[1:], 0.95, axis=0, method="higher")
+    chance = np.maximum(own, max(float(np.nanquantile(explained[1:], 0.95)), 0.0))
     return np.maximum(explained[0] - chance, 0)
+
+
+def _step_down(values: Floats) -> Floats:
+    """(places,) Westfall and Young's p from (1 + shifts, places).
+
+    A place is held against the maximum of those no stronger than itself. Otherwise the coupling
+    that small shifts keep in the strongest place would hide all the others.
+    """
+    order = np.argsort(values[0])
+    maxima = np.maximum.accumulate(values[1:, order], axis=1)
+    p = np.empty(len(order))
+    p[order[::-1]] = np.maximum.accumulate(drawn_p(values[0, order], maxima)[::-1])
+    return p
 
 
 def _corrected(statistic: Floats, maxima: Floats) -> tuple[Floats, Floats]:

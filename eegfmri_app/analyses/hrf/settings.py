@@ -40,7 +40,7 @@ class Settings(Section):
         (3, 4), min_length=1, description="Numbers of Laguerre functions to choose from."
     )
     pls_components: tuple[Annotated[int, Field(ge=1, le=64)], ...] = Field(
-        (1, 2, 3, 5, 8, 12), min_length=1, description="Numbers of PLS components to choose from."
+        (1, 2, 3, 5, 8), min_length=1, description="Numbers of PLS components to choose from."
     )
     folds: int = Field(3, ge=3, le=10, description="Cross-validation folds in each run.")
     source_shifts: int = Field(

@@ -8,13 +8,11 @@ import numpy as np
 from eegfmri_app.analyses.hrf.basis import canonical_basis
 from eegfmri_app.analyses.hrf.contribution import band_contribution
 from eegfmri_app.analyses.hrf.hammerstein import Search, cross_validate, fit_model
+from eegfmri_app.analyses.hrf.moments import PLACES_AT_ONCE
 from eegfmri_app.analyses.hrf.nulls import spaced_shifts
 from eegfmri_app.analyses.hrf.response import response_of
 from eegfmri_app.analyses.hrf.series import Alignment, RunSeries, align, error_dof, pooled_moments
 from eegfmri_app.arrays import Floats
-
-_SOURCES_AT_ONCE = 256
-"""Enough to hide Python's overhead, and few enough to stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +45,8 @@ def fit_sources(
     timings = list(zip(*by_run, strict=True))
     f_alpha = search.basis.nearest_to_canonical()
     chunks = []
-    for start in range(0, len(runs[0].bold), _SOURCES_AT_ONCE):
-        part = [run.at(slice(start, start + _SOURCES_AT_ONCE)) for run in runs]
+    for start in range(0, len(runs[0].bold), PLACES_AT_ONCE):
+        part = [run.at(slice(start, start + PLACES_AT_ONCE)) for run in runs]
         chunks.append(_fit_chunk(part, timings, search, f_alpha))
     return SourceFits(
         *(

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegfmri_app.analyses.hrf.hammerstein import Choice, Search, fit_checked, fit_model
-from eegfmri_app.analyses.hrf.moments import Moments
+from eegfmri_app.analyses.hrf.hammerstein import Search, fit_checked, fit_model
+from eegfmri_app.analyses.hrf.moments import joined
 from eegfmri_app.analyses.hrf.response import Response, response_of
 from eegfmri_app.analyses.hrf.series import Alignment, RunSeries, pooled_moments, run_moments
 from eegfmri_app.arrays import Floats
@@ -22,7 +22,6 @@ _BOUNDS = (0.025, 0.975)
 @dataclass(frozen=True)
 class Curves:
     response: Response
-    choice: Choice
     shape_bounds: Floats
     """(2, regions, times) 95% interval at each time."""
     time_to_peak_bounds_s: Floats
@@ -46,11 +45,7 @@ def estimate_curves(
         run_moments(run, timing, basis, _blocks(timing, run.tr_s))
         for run, timing in zip(runs, alignments, strict=True)
     ]
-    blocks = Moments(
-        np.concatenate([moments.gram for moments in by_run]),
-        np.concatenate([moments.cross for moments in by_run]),
-        np.concatenate([moments.squares for moments in by_run]),
-    )
+    blocks = joined(by_run, axis=0)
     count = len(blocks.gram)
     shapes, peaks_s = [], []
     for drawn in rng.multinomial(count, np.full(count, 1 / count), _RESAMPLES):
@@ -60,7 +55,6 @@ def estimate_curves(
         peaks_s.append(response.time_to_peak_s)
     return Curves(
         response=response_of(fit, basis),
-        choice=fit.choice,
         shape_bounds=np.quantile(shapes, _BOUNDS, axis=0),
         time_to_peak_bounds_s=np.quantile(peaks_s, _BOUNDS, axis=0),
     )
