@@ -12,7 +12,7 @@ from eegfmri_app.bids.numbers import as_number
 from eegfmri_app.bids.text import has_content, read_text
 from eegfmri_app.errors import DataError
 
-_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*),\s*(\d{1,15})\b", re.MULTILINE)
+_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*),\s*(\d{1,15})\b,?(\d{0,15})", re.MULTILINE)
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
@@ -74,10 +74,11 @@ def check_header(header: Header) -> None:
         limits.check_size(data, claimed, data.stat().st_size)
 
 
-def read_markers(header: Header) -> tuple[list[str], Floats]:
-    """Each marker's `Type/Description`, and its onset (markers,) in seconds."""
+def read_markers(header: Header) -> tuple[list[str], Floats, Floats]:
+    """Each marker's `Type/Description`, and its onset and duration (markers,) in seconds."""
     path = marker_file(header.path)
     found = _MARKER.findall(read_text(path, limits.TABLE_MB)) if has_content(path) else []
-    names = [f"{kind}/{description}".replace(r"\1", ",") for kind, description, _ in found]
-    samples = np.array([int(sample) - 1 for *_, sample in found], float)  # counted from 1
-    return names, samples / header.sfreq_hz
+    names = [f"{kind}/{description}".replace(r"\1", ",") for kind, description, *_ in found]
+    starts = np.array([max(0, int(start) - 1) for *_, start, _ in found], float)  # counted from 1
+    lengths = np.array([int(length or 0) for *_, length in found], float)
+    return names, starts / header.sfreq_hz, lengths / header.sfreq_hz

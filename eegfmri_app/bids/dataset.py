@@ -6,14 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegfmri_app.bids import brainvision
-from eegfmri_app.bids.bold_files import describe_bold, group_echoes, with_metadata
+from eegfmri_app.bids.bold_files import describe_bold, with_metadata
+from eegfmri_app.bids.candidates import Candidates, find_candidates, pair_up
 from eegfmri_app.bids.index import BidsFile, Index, visible
-from eegfmri_app.bids.pairing import Matching, match_runs
+from eegfmri_app.bids.pairing import Matching
 from eegfmri_app.bids.pairs_file import EEG_EXTENSIONS, IMAGE_EXTENSIONS, PairRow, read_pairs
 from eegfmri_app.bids.records import EegFiles, Pair, Subject
 from eegfmri_app.bids.selection import Filters, Selection, nearest_name, read_filters
 from eegfmri_app.bids.text import has_content
-from eegfmri_app.errors import MissingInputError, NotBidsError, NothingSelectedError, UsageError
+from eegfmri_app.errors import MissingInputError, NotBidsError, NothingSelectedError
 
 logger = logging.getLogger(__name__)
 
@@ -56,8 +57,8 @@ def _selected_subjects(index: Index, selection: Selection) -> list[str]:
 
 
 def _nothing_selected(index: Index, labels: Sequence[str]) -> str:
-    files = [file for label in labels for file in _recordings(index, label)]
-    files += [run for label in labels for run, _ in group_echoes(index.files(label, "func"))]
+    found = [find_candidates(index, label) for label in labels]
+    files = [file for own in found for file in (*own.bolds.values(), *own.eegs.values())]
     if not files:
         return f"{index.root} has no func/*_bold.nii[.gz] and no eeg/*_eeg file for these subjects."
     tasks, visits = (
@@ -70,64 +71,21 @@ def _nothing_selected(index: Index, labels: Sequence[str]) -> str:
     )
 
 
-def _recordings(
-    index: Index, subject: str, preferred: Sequence[Path | None] = ()
-) -> list[BidsFile]:
-    """One file for each recording, where it was saved in several formats."""
-    files = [f for f in index.files(subject, "eeg") if f.suffix == "eeg"]
-    files = [file for file in files if file.extension in EEG_EXTENSIONS]
-    files.sort(key=lambda f: (f.path not in preferred, EEG_EXTENSIONS.index(f.extension)))
-    once = {tuple(sorted(file.entities.items())): file for file in reversed(files)}
-    return sorted(once.values(), key=lambda file: file.path)
-
-
 def _find_subject(
     index: Index, label: str, selection: Selection, filters: Filters, rows: Sequence[PairRow]
 ) -> Subject:
-    runs = group_echoes(index.files(label, "func"))
-    bolds, echoes = {run.path: run for run, _ in runs}, {run.path: found for run, found in runs}
-    eegs = {file.path: file for file in _recordings(index, label, [row.eeg for row in rows])}
-    given = _own_rows(rows, index.root / f"sub-{label}", echoes, selection)
-    echoes = {
-        path: [echo for echo in found if filters.allow("bold", echo)]
-        for path, found in echoes.items()
-    }
-    filtered = {path for path, found in echoes.items() if not found}
-    filtered |= {path for path, file in eegs.items() if not filters.allow("eeg", file)}
-    listed = {path for row in given for path in (row.bold, row.eeg) if path}
-
-    def match_without(left_out: set[Path]) -> Matching:
-        sides = ([f for path, f in side.items() if path not in left_out] for side in (bolds, eegs))
-        return match_runs(*sides)
-
-    # A run that the filter removes takes its partner along, and stops being anyone's rival.
-    pairs = match_without(listed).sure.items()
-    filtered |= {path for pair in pairs if filtered & set(pair) for path in pair}
-    matching = match_without(listed | filtered)
-    taken = listed | set(matching.sure.values())
-    found = [PairRow(path, matching.sure.get(path)) for path in bolds if path not in listed]
-    found += [PairRow(None, path) for path in eegs if path not in taken]
-
+    own = [row for row in rows if row.paths[0].is_relative_to(index.root / f"sub-{label}")]
+    found = find_candidates(index, label, own)
+    paired, matching = pair_up(found, own, filters)
+    files = found.bolds | found.eegs
     kept, excluded = [], []
-    for row in sorted([*given, *found], key=lambda r: (r.bold is None, r.bold or r.eeg or Path())):
-        bold, eeg = bolds.get(row.bold or Path()), eegs.get(row.eeg or Path())
-        if filtered & {row.bold, row.eeg} or not any(f and selection.wants(f) for f in (bold, eeg)):
-            continue
-        files, problem = (
-            describe_bold(index, bold, echoes[bold.path], filters) if bold else (None, None)
-        )
-        pair = Pair(
-            bold=files,
-            eeg=_describe_eeg(index, eeg) if eeg else None,
-            volume_marker=row.volume_marker or selection.volume_marker,
-            volume_offset=row.volume_offset,
-            events_clock=row.events_clock,
-            problem=problem,
-        )
-        if row.exclude:
-            excluded.append(replace(pair, note=f"Excluded on line {row.line} of the pairs file."))
-        else:
-            kept.append(_explained(index, pair, row, matching, has_eeg=bool(eegs)))
+    for row in paired:
+        if any(selection.wants(files[path]) for path in row.paths):
+            pair = _describe_pair(index, found, row, filters, selection.volume_marker)
+            if row.exclude:
+                excluded.append(replace(pair, note=f"Line {row.line} of the pairs file."))
+            else:
+                kept.append(_explained(index, pair, row, matching, has_eeg=bool(found.eegs)))
     anatomy = [
         file
         for file in index.files(label, "anat")
@@ -139,21 +97,21 @@ def _find_subject(
     return Subject(label, tuple(t1w), tuple(kept), tuple(excluded), absent)
 
 
-def _own_rows(
-    rows: Sequence[PairRow], folder: Path, echoes: dict[Path, list[BidsFile]], selection: Selection
-) -> list[PairRow]:
-    """The subject's rows of the pairs file, in which any echo stands for its run."""
-    first_echo = {echo.path: path for path, found in echoes.items() for echo in found}
-    own = [row for row in rows if (row.bold or row.eeg or Path()).is_relative_to(folder)]
-    seen = set()
-    for row in own:
-        if row.bold and (row.bold not in first_echo or first_echo[row.bold] in seen):
-            raise UsageError(
-                f"{selection.pairs_file}, line {row.line}: give each BOLD run once, by the "
-                "magnitude image of any one echo."
-            )
-        seen.add(first_echo.get(row.bold or Path()))
-    return [replace(row, bold=first_echo.get(row.bold or Path())) for row in own]
+def _describe_pair(
+    index: Index, found: Candidates, row: PairRow, filters: Filters, marker: str | None
+) -> Pair:
+    bold = problem = None
+    if row.bold:
+        echoes = [echo for echo in found.echoes[row.bold] if filters.allow("bold", echo)]
+        bold, problem = describe_bold(index, found.bolds[row.bold], echoes, filters)
+    return Pair(
+        bold=bold,
+        eeg=_describe_eeg(index, found.eegs[row.eeg]) if row.eeg else None,
+        volume_marker=row.volume_marker or marker,
+        volume_offset=row.volume_offset,
+        events_clock=row.events_clock,
+        problem=problem,
+    )
 
 
 def _describe_eeg(index: Index, file: BidsFile) -> EegFiles:
@@ -183,8 +141,7 @@ def _describe_eeg(index: Index, file: BidsFile) -> EegFiles:
 
 def _explained(index: Index, pair: Pair, row: PairRow, matching: Matching, has_eeg: bool) -> Pair:
     """The pair with the reason for a missing partner, and with what stops it from running."""
-    path = row.bold or row.eeg
-    assert path is not None
+    path = row.paths[0]
     if rivals := matching.rivals.get(path):
         likeliest = matching.proposed.get(path)
         names = likeliest.name if likeliest else " or ".join(rival.name for rival in rivals[:3])
@@ -205,8 +162,8 @@ def _explained(index: Index, pair: Pair, row: PairRow, matching: Matching, has_e
     needed = [image.path for image in pair.bold.echoes] if pair.bold else []
     if pair.eeg:
         needed += [pair.eeg.path, *pair.eeg.companions]
-        tables = (pair.eeg.channels, pair.eeg.events, pair.bold.events if pair.bold else None)
-        tables += (pair.eeg.electrodes, pair.eeg.coordsystem)
+        tables = [pair.eeg.channels, pair.eeg.events, pair.eeg.electrodes, pair.eeg.coordsystem]
+        tables += [pair.bold.events] if pair.bold else []
         needed += [table for table in tables if table and not table.exists()]
     missing = tuple(dict.fromkeys(path for path in needed if not has_content(path)))
     if missing and pair.problem is None:

@@ -20,7 +20,8 @@ logger = logging.getLogger(__name__)
 
 _LABEL_COLUMNS = ("trial_type", "value", "category", "condition", "event_type", "type", "label")
 _MARKER_TYPES = ("stimulus", "response", "comment")  # BrainVision's, which say little alone
-_TECHNICAL = re.compile(r"^(bad|artifact|artefact|ttl|ecg|qrs|unused)(\b|_)|pulse.?arti|^r$")
+_TECHNICAL_LABEL = re.compile(r"BAD[_ ].*|Bad Interval.*|Pulse Artifact.*")
+_TECHNICAL_CODE = re.compile(r"(artifact|artefact|ttl|ecg|qrs|unused)\b", re.IGNORECASE)
 _SAME_S = 0.05
 
 
@@ -86,37 +87,29 @@ def _labels(events: EventTable) -> list[str]:
     labels = next((column for column in columns if any(column)), None)
     if labels is None:
         return ["event"] * len(events.table.lines)
-    return [
-        f"{label}/{value}"
-        if label
-        and value
-        and label.casefold() in _MARKER_TYPES
-        and (re.fullmatch(r"[SR] *\d+", value))
-        else label or ""
-        for label, value in zip(labels, events.table.text("value"), strict=True)
-    ]
+    values = events.table.text("value")
+    return [_with_code(label or "", value) for label, value in zip(labels, values, strict=True)]
+
+
+def _with_code(label: str, value: str | None) -> str:
+    coded = label.casefold() in _MARKER_TYPES and re.fullmatch(r"[SR] *\d+", value or "")
+    return f"{label}/{value}" if coded else label
 
 
 def task_rows(events: EventTable, pair: Pair, marker: str | None) -> Bools:
     """(rows,) False for volume markers, their echoes, heartbeats and the recording's own notes."""
-    labels = _labels(events)
     meanings = _meanings(pair)
-    technical = {
-        label
-        for label in set(labels)
-        if not label
-        or any(
-            _TECHNICAL.search(text.casefold())
-            for text in (meanings.get(label, ""), label)
-            if text != "r" and text != "R"
-        )
-    }
-    task = np.isfinite(events.onsets_s) & np.array(
-        [label not in technical for label in labels], bool
-    )
-    for train in events.trains():
-        if is_break(train) or train.from_amplifier or _is_scanner(train, pair, marker):
-            column = train.source.removeprefix("column ").removesuffix(" of events.tsv")
+
+    def is_task(label: str) -> bool:
+        coded = label.isdecimal() and _TECHNICAL_CODE.match(meanings.get(label, ""))
+        return bool(label) and not (coded or _TECHNICAL_LABEL.fullmatch(label))
+
+    task = np.isfinite(events.onsets_s) & np.array([*map(is_task, _labels(events))], bool)
+    beside_eeg = events.table.path.parent.name == "eeg"
+    for column, train in events.trains_by_column():
+        # `boundary` is EEGLAB's mark of a cut, but also a trial type in studies of memory.
+        cut = is_break(train) and (beside_eeg or train.name != "boundary")
+        if cut or train.from_amplifier or _is_scanner(train, pair, marker):
             task &= np.array(events.table.columns[column], object) != train.name
     return task
 

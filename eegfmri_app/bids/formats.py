@@ -60,10 +60,8 @@ def _open_brainvision(path: Path) -> Any:
     # MNE reads the marker file in the locale's encoding, whatever the file declares.
     overrides = {"data_fname": data.name, "marker_fname": False}
     raw = mne.io.read_raw_brainvision(path, eog=(), overrides=overrides)
-    names, onsets_s = brainvision.read_markers(header)
-    inside = onsets_s < raw.n_times / raw.info["sfreq"]
-    kept = [name for name, keep in zip(names, inside, strict=True) if keep]
-    return raw.set_annotations(mne.Annotations(onsets_s[inside].clip(0), 0.0, kept))
+    names, onsets_s, durations_s = brainvision.read_markers(header)
+    return raw.set_annotations(mne.Annotations(onsets_s, durations_s, names))
 
 
 def _check_edf(path: Path) -> dict[str, str]:

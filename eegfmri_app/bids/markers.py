@@ -17,7 +17,7 @@ from eegfmri_app.eeg.volume_markers import MarkerTrain, find_chains, squeeze
 
 _COLUMNS = ("duration", "trial_type", "value", "sample")
 _NOT_LABELS = ("onset", "duration", "sample", "response_time", "channel", "stim_file")
-_BREAK = re.compile(r"newsegment.*|.*boundary|bad_?acq_?skip")
+_BREAK = re.compile(r"newsegment.*|(.*/|bad|edge)?boundary/?|badacqskip")
 _MOST_LABELS = 1000  # a column with more holds measurements
 _MOST_CODES = 256  # a trigger channel with more values is analogue
 _CLOCKS_HZ = (
@@ -47,6 +47,9 @@ class EventTable:
     ticks_hz: float = 1.0  # what the written onsets were divided by
 
     def trains(self) -> list[MarkerTrain]:
+        return [train for _, train in self.trains_by_column()]
+
+    def trains_by_column(self) -> list[tuple[str, MarkerTrain]]:
         """One train for each value of each column that could hold labels."""
         known = np.isfinite(self.onsets_s)
         found = []
@@ -55,9 +58,10 @@ class EventTable:
             if column.casefold() not in _NOT_LABELS and len(set(cells)) <= _MOST_LABELS:
                 names = [cell or "" for cell, ok in zip(cells, known, strict=True) if ok]
                 source = f"column {column} of events.tsv"
-                found += group_markers(names, self.onsets_s[known], source, in_recording=False)
+                trains = group_markers(names, self.onsets_s[known], source, in_recording=False)
+                found += [(column, train) for train in trains]
         # A column that never changes labels nothing, unless no column does.
-        return [train for train in found if train.onsets_s.size < known.sum()] or found
+        return [entry for entry in found if entry[1].onsets_s.size < known.sum()] or found
 
 
 def group_markers(

@@ -134,9 +134,10 @@ def _related_tasks(
 
 
 def _affix(bold_task: str, eeg_task: str) -> str | None:
-    """What one label adds to the other, such as `*on`; None where neither holds the other."""
+    """What one label adds at an end of the other, such as `*on`; else None."""
     short, long = sorted((bold_task, eeg_task), key=len)
-    return long.replace(short, "*", 1) if short and short in long else None
+    at_an_end = short and (long.startswith(short) or long.endswith(short))
+    return long.replace(short, "*", 1) if at_an_end else None
 
 
 def _propose(bolds: Sequence[BidsFile], eegs: Sequence[BidsFile]) -> dict[Path, Path]:

@@ -34,6 +34,10 @@ class PairRow:
     events_clock: str | None = None
     exclude: bool = False
 
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.bold, self.eeg) if path]
+
 
 def read_pairs(path: Path | None, index: Index) -> list[PairRow]:
     """The rows, with their files found in the dataset. Any fault stops the whole command."""
@@ -47,7 +51,7 @@ def read_pairs(path: Path | None, index: Index) -> list[PairRow]:
         raise UsageError(str(error)) from error
     seen: dict[Path, int] = {}
     for row in rows:
-        for file in filter(None, (row.bold, row.eeg)):
+        for file in row.paths:
             if seen.setdefault(file, row.line) != row.line:
                 raise UsageError(
                     f"{path}: {file.name} is on lines {seen[file]} and {row.line}. A file can be "

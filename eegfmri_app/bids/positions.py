@@ -142,7 +142,8 @@ def _landmarks(system: dict[str, Any], listed: Points) -> Points:
 
 def _misfit_m(points: Points, standard: Layout) -> float:
     shared = points.keys() & standard.points.keys()
-    return float(np.median([np.linalg.norm(points[k] - standard.points[k]) for k in shared] or [0]))
+    distances = [np.linalg.norm(points[key] - standard.points[key]) for key in shared]
+    return float(np.median(distances)) if distances else 0.0
 
 
 def _by_landmarks(given: Points, landmarks: Points, standard: Layout) -> Layout | None:

@@ -94,9 +94,12 @@ class Chain:
             period = _robust_slope(self.slots, self.times_s, 1 / sfreq_hz)
         offsets = self.times_s - period * self.slots
         if self.exact and self.train.in_recording:
-            steps = ndimage.median_filter(offsets, 5, mode="mirror")
-            if np.ptp(steps) > 2.5 / sfreq_hz:  # the recording lost samples: follow the markers
-                return np.asarray(period * slots + np.interp(slots, self.slots, steps))
+            # Where the recording lost samples no line fits, and the markers are followed.
+            steps = ndimage.median_filter(
+                self.times_s - self.period_s * self.slots, 5, mode="mirror"
+            )
+            if np.ptp(steps + (self.period_s - period) * self.slots) > 2.5 / sfreq_hz:
+                return np.asarray(self.period_s * slots + np.interp(slots, self.slots, steps))
         return np.asarray(period * slots + np.median(offsets))
 
 

@@ -1,6 +1,7 @@
 """The rules that say which volume of a scan is the first image, or that nothing does."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,12 +47,17 @@ class Grid:
     def onset_s(self, slot: int) -> float:
         return float(self.onsets_s(np.array([slot]))[0])
 
+    @cached_property
+    def _line_s(self) -> Floats:
+        """The onsets of slots 0 and 1000, far enough apart to smooth over any step."""
+        return self.onsets_s(np.array([0, 1000]))
+
     @property
     def period_s(self) -> float:
-        return self.onset_s(1001) / 1000 - self.onset_s(1) / 1000
+        return float(self._line_s[1] - self._line_s[0]) / 1000
 
     def slot_at(self, time_s: float) -> float:
-        return (time_s - self.onset_s(0)) / self.period_s
+        return (time_s - float(self._line_s[0])) / self.period_s
 
     def artifact_slots(self) -> range:
         """The volumes whose artifact is whole, or was cut short by the recording's end."""

@@ -165,7 +165,9 @@ def _grids_of_markers(
             f"artifact, and {_inventory(evidence.trains)}. If one marks the first volume, name it "
             "with --volume-marker. If the scanner was off, pair the EEG with n/a in a --pairs file."
         )
-    best = max(chains, key=lambda c: (c.span > 1, c.train.scanner_rank, _spans(c, run), c.merit))
+    best = max(
+        chains, key=lambda c: (c.span > 1, c.train.scanner_rank, bool(_spans(c, run)), c.merit)
+    )
     for rival in chains:
         equal = (
             rival.train.scanner_rank == best.train.scanner_rank and rival.train is not best.train
@@ -187,10 +189,9 @@ def _spans(chain: Chain, run: BoldRun) -> list[Chain]:
     pieces = chain.pieces()
     found = []
     for first, last in combinations_with_replacement(pieces, 2):
-        inside = (chain.slots >= first.slots[0]) & (chain.slots <= last.slots[-1])
-        if run.declares(int(last.slots[-1] - first.slots[0]) + 1 - run.volumes) or (
-            last.slots[-1] - first.slots[0] + 1 == run.volumes
-        ):
+        surplus = int(last.slots[-1] - first.slots[0]) + 1 - run.volumes
+        if surplus == 0 or run.declares(surplus):
+            inside = (chain.slots >= first.slots[0]) & (chain.slots <= last.slots[-1])
             found.append(chain.keep(np.flatnonzero(inside)))
     return found
 

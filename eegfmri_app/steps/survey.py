@@ -114,8 +114,8 @@ def _peek(eeg: EegFiles) -> tuple[list[MarkerTrain] | None, float | None, int | 
     if extension == ".vhdr" and has_content(brainvision.marker_file(eeg.path)):
         header = brainvision.read_header(eeg.path)
         brainvision.check_header(header)
-        trains = group_markers(*brainvision.read_markers(header), "the recording")
-        return trains, header.sfreq_hz, None
+        names, onsets_s, _ = brainvision.read_markers(header)
+        return group_markers(names, onsets_s, "the recording"), header.sfreq_hz, None
     return None, None, None
 
 

@@ -1,10 +1,13 @@
 """The step that finds each BOLD volume's onset in the EEG."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 import numpy as np
 
+from eegfmri_app.bids.events import find_events
 from eegfmri_app.bids.markers import file_trains, is_break, table_trains, trigger_trains
 from eegfmri_app.bids.numbers import as_number
 from eegfmri_app.bids.recording import Recording, open_recording
@@ -25,30 +28,37 @@ def time_volumes(pair: Pair, out_dir: Path) -> VolumeTiming:
     run = bold_run(pair.bold)
     recording = open_recording(pair.eeg)
     envelope = read_envelope(recording)
-    evidence, notes = _gather(pair, recording, envelope)
+    evidence, notes, faults = _gather(pair, recording, envelope)
     try:
         alignment = align_volumes(evidence, run, pair.volume_marker, pair.volume_offset)
     except DataError as error:
+        why = " ".join([str(error), *faults])
         section = timing_section(evidence, envelope, run, None, notes)
-        section.attention.append(f"The volumes could not be placed. {error}")
+        section.attention.append(f"The volumes could not be placed. {why}")
         section.save(out_dir, pair.entities)
-        raise DataError(f"{pair.eeg.path} with {pair.bold.path.name}: {error}") from error
-    onsets_s, flags = alignment.onsets_s, alignment.flags
+        raise DataError(f"{pair.eeg.path} with {pair.bold.path.name}: {why}") from error
+    onsets_s, flags = alignment.onsets_s, [*alignment.flags, *faults]
     artifact_onsets_s = alignment.artifact_onsets_s
     if not evidence.scans and envelope.loud_between(onsets_s[0], onsets_s[-1]):
         artifact_onsets_s = onsets_s[(onsets_s >= 0) & (onsets_s < evidence.duration_s)]
-        flags += ("The EEG is very noisy during the scan, but not in step with the TR.",)
-    section = timing_section(evidence, envelope, run, alignment, notes)
-    section.attention += flags
-    section.save(out_dir, pair.entities)
-    return VolumeTiming(
+        flags.append("The EEG is very noisy during the scan, but not in step with the TR.")
+    timing = VolumeTiming(
         onsets_s=onsets_s,
         artifact=artifact_onsets_s.size > 0,
         marker=alignment.train.label if alignment.train else None,
         markers=alignment.train.onsets_s.size if alignment.train else 0,
         rule=alignment.rule,
-        flags=flags,
+        artifact_onsets_s=artifact_onsets_s,
     )
+    with suppress(DataError, MissingInputError):  # raised again by the step that needs the events
+        events = find_events(pair, timing)
+        if events.assumed:
+            flags.append(f"{events.rule} If not, set events_clock in a --pairs file.")
+        notes.append(events.rule)
+    section = timing_section(evidence, envelope, run, alignment, notes)
+    section.attention += flags
+    section.save(out_dir, pair.entities)
+    return replace(timing, flags=tuple(flags))
 
 
 def check_scanner_off(pair: Pair) -> None:
@@ -86,10 +96,16 @@ def read_envelope(recording: Recording) -> Envelope:
     return artifact_envelope(chunks, recording.sfreq_hz)
 
 
-def _gather(pair: Pair, recording: Recording, envelope: Envelope) -> tuple[Evidence, list[str]]:
-    assert pair.bold is not None and pair.eeg is not None
-    notes = list(recording.notes)
-    listed, ticks_hz = table_trains(pair)
+def _gather(
+    pair: Pair, recording: Recording, envelope: Envelope
+) -> tuple[Evidence, list[str], list[str]]:
+    """The evidence, notes on how it was read, and what could not be read."""
+    assert pair.bold is not None
+    notes, faults = list(recording.notes), []
+    try:
+        listed, ticks_hz = table_trains(pair)
+    except DataError as error:
+        listed, ticks_hz, faults = [], 1.0, [str(error)]
     if ticks_hz != 1:
         notes.append(f"The onsets in events.tsv were read as samples at {ticks_hz:g} Hz.")
     trains = file_trains(recording) + trigger_trains(recording) + listed
@@ -100,4 +116,4 @@ def _gather(pair: Pair, recording: Recording, envelope: Envelope) -> tuple[Evide
         duration_s=recording.duration_s,
         breaks_s=sorted(t for train in filter(is_break, trains) for t in train.onsets_s),
     )
-    return evidence, notes
+    return evidence, notes, faults
