@@ -1,6 +1,6 @@
 """A step with its arguments, as the workflow will run it. Knows nothing of Nipype."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +23,17 @@ class Job:
     step: Callable[..., Any]
     arguments: dict[str, Any] = field(default_factory=dict)
     mem_gb: float = 1.0
-    threads: int = 1
+    """Peak memory. Every job runs on one thread, so results do not depend on `--nprocs`."""
+
+    @property
+    def earlier(self) -> "list[Job]":
+        """The jobs among its arguments."""
+        values = self.arguments.values()
+        items = [
+            item for value in values for item in (value if isinstance(value, list) else [value])
+        ]
+        unwrapped = [item.job if isinstance(item, Maybe) else item for item in items]
+        return list(dict.fromkeys(item for item in unwrapped if isinstance(item, Job)))
 
 
 @dataclass(frozen=True)
@@ -31,3 +41,18 @@ class Maybe:
     """An earlier job that a step can do without."""
 
     job: Job
+
+
+def with_earlier(jobs: Iterable[Job]) -> list[Job]:
+    """The jobs and all that they depend on, each once and after its own earlier jobs."""
+    found: dict[Job, None] = {}
+
+    def visit(job: Job) -> None:
+        if job not in found:
+            for earlier in job.earlier:
+                visit(earlier)
+            found[job] = None
+
+    for job in jobs:
+        visit(job)
+    return list(found)

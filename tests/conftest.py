@@ -49,3 +49,9 @@ def hybrid_study(shared_data, built_once):
         subprocess.run([sys.executable, "-B", tool, folder, "--clock-ppm", "20"], check=True)
 
     return built_once("hybrid", build)
+
+
+@pytest.fixture(scope="session")
+def leadfields(built_once):
+    """A `cache_dir` for `write_aligned_study`, so that each montage is solved once."""
+    return built_once("leadfields", Path.mkdir)

@@ -81,8 +81,18 @@ class Analysis:
     their arguments. Each group with BOLD gets `tests.tsv` and a report section."""
     mem_gb: Callable[[int, int, float], float]
     """Peak memory of `participant` for a run's (volumes, channels, duration in seconds)."""
-    needs_events: bool = False
+    needs_events: Callable[[Any], bool] = lambda settings: False
     uses_scanner_off: bool = False
     """Whether it is also given members and groups without BOLD."""
     least_duration_s: Callable[[Any], float] = lambda settings: 60.0
     """Shorter runs are left out, with the reason in the report."""
+
+
+def one_job_each(
+    name: str, step: Callable[[Group, Any], None], mem_gb: Callable[[int], float]
+) -> Callable[[list[Group], Any], list[Job]]:
+    """An `Analysis.group` that calls `step(group, settings)`; `mem_gb` is given the subjects."""
+    return lambda groups, settings: [
+        Job(f"{g.name} {name}", step, {"group": g, "settings": settings}, mem_gb(len(g.members)))
+        for g in groups
+    ]

@@ -9,14 +9,22 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.analyses.results import ALPHA, Question, Result
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_image
-from eegfmri_app.stats.clusters import ClusterTest, cluster_test, grid_adjacency
+from eegfmri_app.stats.clusters import ClusterTest, cluster_test, family_p, grid_adjacency
 from eegfmri_app.stats.glm import Estimate, t_to_z
 
+SUBJECT_Z = 3.1
+"""Where a single subject's map is drawn solid: p < 0.001 on each side, uncorrected."""
 _LEAST_COVERAGE = 0.8
 """A voxel is tested where at least this share of the subjects have it."""
+CLUSTER_COLUMNS = {
+    "mass": {"Description": "Sum of t over the cluster."},
+    "x": {"Description": "With y and z, the peak in MNI coordinates.", "Units": "mm"},
+    "p": {"Description": "Corrected over voxels, by sign flips."},
+}
 
 
 def to_image(values: Floats, mask: Bools, affine: Floats) -> nib.Nifti1Image:
@@ -71,7 +79,7 @@ class GroupMap:
     def significant(self) -> nib.Nifti1Image:
         """The z map inside the clusters with p < 0.05."""
         z = self.images["z"]
-        return nib.Nifti1Image(z.get_fdata() * (self.images["p"].get_fdata() < 0.05), z.affine)
+        return nib.Nifti1Image(z.get_fdata() * (self.images["p"].get_fdata() < ALPHA), z.affine)
 
 
 def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
@@ -112,8 +120,55 @@ def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
 def _cluster_table(test: ClusterTest, z: Floats, points_mni: Floats) -> pd.DataFrame:
     """The significant clusters, or failing that the largest."""
     rows = []
-    for index in range(min(len(test.p), max(1, int(np.sum(test.p < 0.05))))):
+    for index in range(min(len(test.p), max(1, int(np.sum(test.p < ALPHA))))):
         inside = np.flatnonzero(test.labels == index + 1)
         peak = inside[np.abs(z[inside]).argmax()]
         rows.append((inside.size, test.masses[index], z[peak], *points_mni[peak], test.p[index]))
     return pd.DataFrame(rows, columns=["voxels", "mass", "peak_z", "x", "y", "z", "p"])
+
+
+def map_results(
+    test: str, question: Question, null: str, maps: dict[str, GroupMap]
+) -> list[Result]:
+    """A row for each target's map. The statistic is the mass of its largest cluster."""
+    family = family_p([each.test for each in maps.values()])
+    return [
+        Result(
+            test,
+            target,
+            question,
+            null,
+            True,
+            each.subjects,
+            float(each.test.masses[0]) if each.test.masses.size else 0.0,
+            each.test.smallest_p,
+            float(p_family),
+        )
+        for (target, each), p_family in zip(maps.items(), family, strict=True)
+    ]
+
+
+def cluster_table(tests: dict[str, dict[str, GroupMap]]) -> pd.DataFrame:
+    """The clusters of all maps, by test and target."""
+    tables = {(test, t): each.clusters for test, maps in tests.items() for t, each in maps.items()}
+    return pd.concat(tables, names=["test", "target", "row"]).droplevel("row").reset_index()
+
+
+def describe_clusters(maps: dict[str, GroupMap], results: list[Result]) -> str:
+    """In words, the maps that pass the correction over all targets, and where they peak."""
+    found = []
+    for each, result in zip(maps.values(), results, strict=True):
+        if result.p_family < ALPHA:
+            peak = each.clusters.iloc[0]
+            found.append(
+                f"{result.target} ({'positive' if peak['mass'] > 0 else 'negative'}, peak at "
+                f"{peak['x']:.0f}, {peak['y']:.0f}, {peak['z']:.0f} mm; p = {result.p_family:.2g})"
+            )
+    return "; ".join(found) if found else "none"
+
+
+def describe_method(forming_p: float) -> str:
+    return (
+        "Group maps are one-sample t-tests of the subjects' effects. Voxels with a two-sided p "
+        f"under {forming_p:g} formed clusters, whose mass was tested by sign flips."
+    )

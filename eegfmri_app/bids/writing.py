@@ -20,6 +20,7 @@ from eegfmri_app.errors import OutputError
 PARTIAL_PREFIX = ".partial-"
 
 _written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
+_marks: ContextVar[Mapping[str, Any] | None] = ContextVar("marks", default=None)
 # A spreadsheet would run such a cell as a formula.
 _FORMULA = re.compile(r"^(?=[=@]|[+-](?![\d.]+(?:[eE][+-]?\d+)?$).)", re.DOTALL)
 _ESCAPED_FORMULA = re.compile(r"^'(?=[=@+-])")
@@ -36,6 +37,16 @@ def recording_outputs() -> Iterator[list[Path]]:
         _written.reset(token)
         if outer is not None:
             outer.extend(paths)
+
+
+@contextmanager
+def marking_sidecars(marks: Mapping[str, Any]) -> Iterator[None]:
+    """Add fields to every sidecar that is written inside the block."""
+    token = _marks.set(marks)
+    try:
+        yield
+    finally:
+        _marks.reset(token)
 
 
 @contextmanager
@@ -90,6 +101,12 @@ def write_json(path: Path, content: Mapping[str, Any]) -> Path:
     return write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
 
 
+def write_sidecar(path: Path, sidecar: Mapping[str, Any]) -> Path:
+    """The sidecar of the file at `path`. A table's own keys must all describe columns."""
+    marks = {} if path.suffix == ".tsv" else _marks.get() or {}
+    return write_json(sidecar_of(path), {**sidecar, **marks})
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
@@ -105,7 +122,7 @@ def write_table(path: Path, table: pd.DataFrame, sidecar: Mapping[str, Any] | No
         cells[name] = table[name].astype(object).map(_cell)
     cells.columns = [_cell(name) for name in table.columns]
     if sidecar is not None:
-        write_json(sidecar_of(path), sidecar)
+        write_sidecar(path, sidecar)
     text = cells.to_csv(
         sep="\t", index=False, na_rep="n/a", float_format="%.10g", lineterminator="\n"
     )
@@ -127,7 +144,7 @@ def read_written_table(path: Path, text_columns: tuple[str, ...] = ()) -> pd.Dat
 
 def write_image(path: Path, image: Any, sidecar: Mapping[str, Any]) -> Path:
     """`image` is any nibabel image."""
-    write_json(sidecar_of(path), sidecar)
+    write_sidecar(path, sidecar)
     with whole(path) as partial:
         image.to_filename(partial)
     return path
@@ -135,7 +152,7 @@ def write_image(path: Path, image: Any, sidecar: Mapping[str, Any]) -> Path:
 
 def write_arrays(path: Path, arrays: Mapping[str, Any], sidecar: Mapping[str, Any]) -> Path:
     """An `.npz` file that loads without pickle."""
-    write_json(sidecar_of(path), sidecar)
+    write_sidecar(path, sidecar)
     with whole(path) as partial:
         np.savez(partial, allow_pickle=False, **arrays)
     return path

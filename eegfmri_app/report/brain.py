@@ -51,6 +51,7 @@ def draw_map(
     image: nib.Nifti1Image,
     *,
     threshold: float = 0.0,
+    solid: nib.Nifti1Image | None = None,
     limits: tuple[float, float] | None = None,
     cmap: str = "RdBu_r",
     at_mni: Floats | None = None,
@@ -58,19 +59,23 @@ def draw_map(
 ) -> Any:
     """Three slices through `at_mni` (the peak), then four fixed axial ones if `overview`.
 
-    Zero and NaN are not drawn, and values under `threshold` in size are faint. Left is left.
-    Returns the picture, for a colour bar.
+    Zero and NaN are not drawn, and values under `threshold` in size are faint, as are all where
+    `solid` is given and is zero. Left is left. Returns the picture, for a colour bar.
     """
     data = np.nan_to_num(image.get_fdata(dtype=np.float32))
     if at_mni is None:
-        at_mni = peak_mni(image) if data.any() else np.array([0.0, -18.0, 18.0])
+        peaked = solid if solid is not None and solid.get_fdata().any() else image
+        at_mni = peak_mni(peaked) if data.any() else np.array([0.0, -18.0, 18.0])
     cuts = [*enumerate(at_mni), *((2, height) for height in _AXIAL_MM if overview)]
     planes = [_plane(data, image.affine, axis, at_mm, 0) for axis, at_mm in cuts]
     anatomy = np.hstack([_plane(*_background(), axis, at_mm, 1) for axis, at_mm in cuts])
     values = np.hstack(planes)
     largest = max(float(np.abs(data).max()), threshold) or 1.0
     low, high = limits or (-largest, largest)
-    opacity = np.where(np.abs(values) >= threshold, 0.95, 0.2) * (values != 0)
+    strong = np.abs(values) >= threshold
+    if solid is not None:
+        strong &= np.hstack([_plane(solid.get_fdata(), solid.affine, *cut, 0) for cut in cuts]) != 0
+    opacity = np.where(strong, 0.95, 0.2) * (values != 0)
     shown = {"origin": "lower", "interpolation": "nearest"}
     axes.imshow(np.ma.masked_less(anatomy, 0.1), cmap="gray", vmin=0, vmax=1.05, **shown)
     picture = axes.imshow(values, cmap=cmap, vmin=low, vmax=high, alpha=opacity, **shown)
@@ -84,12 +89,17 @@ def draw_map(
     return picture
 
 
-def map_rows(maps: dict[str, nib.Nifti1Image], unit: str, **style: Any) -> "Figure":
-    """A row of slices for each titled map. `style` goes to `draw_map`."""
+def map_rows(
+    maps: dict[str, nib.Nifti1Image],
+    unit: str,
+    solid: dict[str, nib.Nifti1Image] | None = None,
+    **style: Any,
+) -> "Figure":
+    """A row of slices for each titled map. Its `solid` and `style` go to `draw_map`."""
     figure = new_figure(10, 1.65 * len(maps))
     rows = figure.subplots(len(maps), squeeze=False)[:, 0]
     for axes, (title, image) in zip(rows, maps.items(), strict=True):
-        picture = draw_map(axes, image, **style)
+        picture = draw_map(axes, image, solid=solid[title] if solid else None, **style)
         axes.set_title(literal(title), loc="left", fontsize=9, pad=2)
         figure.colorbar(picture, cax=axes.inset_axes((1.01, 0.1, 0.012, 0.8)), label=unit)
     return figure

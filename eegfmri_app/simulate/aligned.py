@@ -18,6 +18,7 @@ from eegfmri_app.simulate.scalp import cap, scalp_eeg
 from eegfmri_app.simulate.scene import LEAD_S, SFREQ, Activity, Scene, grow, random_stream
 from eegfmri_app.simulate.study import Study
 from eegfmri_app.steps.align import Scan, Unaligned, write_aligned_run
+from eegfmri_app.steps.forward import write_template_leadfield
 from eegfmri_app.steps.records import CleanEeg, Confounds, PreprocBold
 
 _EEG = Output("eeg", "desc-clean_eeg.vhdr", "Simulated EEG.")
@@ -27,8 +28,13 @@ _CONFOUNDS = Output("func", "desc-confounds_timeseries.tsv", "Simulated confound
 _TRUTH = Output("aligned", "truth.npz", "What was planted.")
 
 
-def write_aligned_study(out_dir: Path, study: Study, voxel_mm: int = 6) -> list[AlignedRun]:
-    """Write all runs of a study. `voxel_mm` is a multiple of 3; 6 is eight times as cheap."""
+def write_aligned_study(
+    out_dir: Path, study: Study, voxel_mm: int = 6, cache_dir: Path | None = None
+) -> list[AlignedRun]:
+    """Write all runs of a study, with template lead fields, which `cache_dir` can share.
+
+    `voxel_mm` is a multiple of 3; 6 is eight times as cheap.
+    """
     runs = []
     for subject in range(1, study.subjects + 1):
         for scene in study.scenes(subject):
@@ -39,6 +45,7 @@ def write_aligned_study(out_dir: Path, study: Study, voxel_mm: int = 6) -> list[
                 scan = _write_scan(out_dir, study, scene, activity, voxel_mm)
             parts = Unaligned(entities, entities, DEFAULT_SPACE, eeg, scan, events, {}, ())
             runs.append(write_aligned_run(parts, out_dir, None))
+            write_template_leadfield(runs[-1], cache_dir=cache_dir)
             write_arrays(_TRUTH.path(out_dir, entities), activity.truth, {"Simulated": True})
     return runs
 

@@ -21,6 +21,9 @@ class Estimate:
     variance: Floats
     dof: float
 
+    def __getitem__(self, index: int) -> "Estimate":
+        return Estimate(self.effect[index], self.variance[index], self.dof)
+
     @property
     def t(self) -> Floats:
         error = np.sqrt(self.variance)

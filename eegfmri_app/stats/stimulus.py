@@ -11,7 +11,7 @@ from eegfmri_app.stats import hrf
 _INSTANT_S = 1.0
 """An event without duration has the area of one that lasts this long."""
 _BRIEF_S = 0.02
-_MOST_ADJUSTED_TYPES = 20
+MOST_TYPES = 20
 
 
 def trial_types(events: pd.DataFrame) -> list[str]:
@@ -52,14 +52,17 @@ def boxcar_stimulus(
     return _by_type(events, np.maximum(last_s - first_s, 0) * heights / length_s, types)
 
 
+def pool_if_many(events: pd.DataFrame) -> pd.DataFrame:
+    """Make one trial type, `all`, of very many, as where each stimulus has its own name."""
+    return events.assign(trial_type="all") if len(trial_types(events)) > MOST_TYPES else events
+
+
 def task_adjustment(events: pd.DataFrame, times_s: Floats) -> Floats:
     """(times, terms) to add to the nuisance, so that a shared task is not taken for coupling.
 
-    Each trial type with the canonical response and its two derivatives. Very many types, as where
-    each stimulus has its own name, are pooled.
+    Each trial type with the canonical response and its two derivatives.
     """
-    if len(trial_types(events)) > _MOST_ADJUSTED_TYPES:
-        events = events.assign(trial_type="all")
+    events = pool_if_many(events)
     kernels = (hrf.canonical, hrf.time_derivative, hrf.dispersion_derivative)
     types = trial_types(events)
     return np.hstack([convolved_stimulus(events, times_s, types, kernel) for kernel in kernels])

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eegfmri_app.arrays import Bools, Floats
 
 
@@ -20,6 +22,8 @@ class VolumeTiming:
     """In a sentence, how markers were assigned to volumes."""
     flags: tuple[str, ...] = ()
     """What needs a person's attention."""
+    artifact_onsets_s: Floats = field(default_factory=lambda: np.empty(0))
+    """Every whole volume that left a gradient artifact: dummies and restarted scans too."""
 
 
 @dataclass(frozen=True)
