@@ -12,13 +12,10 @@ import mne
 import numpy as np
 from nibabel.affines import apply_affine
 
-from eegfmri_app.arrays import Floats, Ints
-from eegfmri_app.mri.grids import Volume
-from eegfmri_app.resources.templates import load_template
+from eegfmri_app.arrays import Floats
 from eegfmri_app.sources import sphere
 from eegfmri_app.sources.head import places_of
 from eegfmri_app.sources.shells import SCALP, Mesh, Shells, nested, radii_of
-from eegfmri_app.sources.tissues import CSF, GREY, WHITE
 
 MNI305_TO_MNI152 = np.array(
     [
@@ -63,13 +60,6 @@ def template_places() -> dict[str, Floats]:
     stored = _montage()["ch_pos"]
     on_scalp = template_head().mesh(SCALP).project(_to_mni152(np.array(list(stored.values()))))
     return dict(zip(map(str.lower, stored), on_scalp, strict=True))
-
-
-def template_brain_at(points_mni: Floats) -> Ints:
-    """(points,) the likeliest of grey matter, white matter and CSF."""
-    template = load_template()
-    grey, white = (Volume.of(image).sample(points_mni) for image in (template.gm, template.wm))
-    return np.array([GREY, WHITE, CSF])[np.argmax([grey, white, 1 - grey - white], axis=0)]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import nibabel as nib
 import numpy as np
@@ -9,6 +10,9 @@ from nibabel.affines import from_matvec
 
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.sources.shells import INNER_SKULL, OUTER_SKULL, SCALP, Shells
+
+Sampler: TypeAlias = Callable[[Floats], Floats]
+"""An image's values at (points, 3) in mm."""
 
 WHITE, GREY, CSF, SKULL, SKIN = range(1, 6)
 FIVE_TISSUES = {WHITE: "white", GREY: "grey", CSF: "csf", SKULL: "skull", SKIN: "scalp"}
@@ -43,9 +47,7 @@ class Tissues:
         return self.labels[tuple(np.moveaxis(clipped, -1, 0))] * (voxels == clipped).all(-1)
 
 
-def tabulate(
-    label_at: Callable[[Floats], Ints], extent_mm: Floats, names: dict[int, str]
-) -> Tissues:
+def tabulate(label_at: Sampler, extent_mm: Floats, names: dict[int, str]) -> Tissues:
     """The labels of (points, 3), in a box around the points `extent_mm`."""
     first = np.floor(extent_mm.min(0)) - 2
     shape = (np.ceil(extent_mm.max(0)) + 3 - first).astype(int)
@@ -53,8 +55,8 @@ def tabulate(
     return Tissues(np.concatenate(slabs).reshape(shape), first, names)
 
 
-def fill_shells(shells: Shells, brain_at: Callable[[Floats], Ints]) -> Tissues:
-    """Five tissues. `brain_at` gives `GREY`, `WHITE` or `CSF` at points inside the skull."""
+def fill_shells(shells: Shells, grey_at: Sampler, white_at: Sampler) -> Tissues:
+    """Five tissues. Inside the skull: the likeliest of grey matter, white matter and CSF."""
 
     def label_at(points_mm: Floats) -> Ints:
         labels = np.zeros(len(points_mm), np.uint16)
@@ -62,7 +64,9 @@ def fill_shells(shells: Shells, brain_at: Callable[[Floats], Ints]) -> Tissues:
         for shell, label in ((SCALP, SKIN), (OUTER_SKULL, SKULL), (INNER_SKULL, CSF)):
             within = within[shells.height_mm(shell, points_mm[within]) < 0]
             labels[within] = label
-        labels[within] = brain_at(points_mm[within])
+        grey, white = grey_at(points_mm[within]), white_at(points_mm[within])
+        likeliest = np.argmax([grey, white, 1 - grey - white], axis=0)
+        labels[within] = np.array([GREY, WHITE, CSF])[likeliest]
         return labels
 
     return tabulate(label_at, shells.mesh(SCALP).vertices_mm, FIVE_TISSUES)

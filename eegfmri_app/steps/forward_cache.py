@@ -1,4 +1,4 @@
-"""Lead fields kept by their inputs, so that a head and a montage are solved only once."""
+"""Arrays kept by their inputs, so that what subjects or runs share is computed only once."""
 
 import fcntl
 import hashlib
@@ -23,7 +23,7 @@ def cached(folder: Path | None, inputs: object, compute: Callable[[], Floats]) -
     The last few are also kept in memory. A process that wants what another is computing waits.
     """
     key = hashlib.sha256(repr((__version__, inputs)).encode()).hexdigest()[:32]
-    path = (folder or Path()) / f"leadfield-{key}.npy"
+    path = (folder or Path()) / f"{key}.npy"
     if path not in _recent:
         if len(_recent) >= _MOST_RECENT:
             _recent.clear()

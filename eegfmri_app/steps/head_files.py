@@ -19,7 +19,7 @@ _ARRAYS = ("fiducials_mm", "grid_mm", "surface_mm", "normals", "columns_mni")
 @dataclass(frozen=True)
 class HeadModel:
     name: str
-    """`template`, `individual`, `subject's labels` or `labelled template`."""
+    """`template`, `individual`, `subject's labels`, `warped labels` or `labelled template`."""
     geometry: Path
     tissues: Path | None
     """None for a head that the BEM solves."""
