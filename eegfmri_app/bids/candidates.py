@@ -84,12 +84,9 @@ def _by_first_echo(found: Candidates, rows: Sequence[PairRow]) -> list[PairRow]:
 
 
 def _completed(found: Candidates, rows: Sequence[PairRow]) -> list[PairRow]:
-    """A row that sets an option and names one file means that file with its usual partner."""
-
-    def is_open(row: PairRow) -> bool:
-        return len(row.paths) == 1 and row != PairRow(row.bold, row.eeg, row.line)
-
-    sure = found.match({path for row in rows if not is_open(row) for path in row.paths}).sure
+    """A row that excludes one file excludes its usual partner with it."""
+    settled = [row for row in rows if len(row.paths) == 2 or not row.exclude]
+    sure = found.match({path for row in settled for path in row.paths}).sure
     listed = {path for row in rows for path in row.paths}
     partners = {path: pair for pair in sure.items() if not listed >= set(pair) for path in pair}
     completed = []

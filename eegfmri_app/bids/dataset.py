@@ -162,9 +162,10 @@ def _explained(index: Index, pair: Pair, row: PairRow, matching: Matching, has_e
     needed = [image.path for image in pair.bold.echoes] if pair.bold else []
     if pair.eeg:
         needed += [pair.eeg.path, *pair.eeg.companions]
-        tables = [pair.eeg.channels, pair.eeg.events, pair.eeg.electrodes, pair.eeg.coordsystem]
-        tables += [pair.bold.events] if pair.bold else []
-        needed += [table for table in tables if table and not table.exists()]
+        needed += filter(None, (pair.eeg.channels, pair.eeg.electrodes, pair.eeg.coordsystem))
+        # An empty events table is how some converters say that there was no task.
+        tables = [files.events for files in (pair.bold, pair.eeg) if files and files.events]
+        needed += [table for table in tables if not table.exists() or table.stat().st_size]
     missing = tuple(dict.fromkeys(path for path in needed if not has_content(path)))
     if missing and pair.problem is None:
         names = ", ".join("*_" + path.name.rpartition("_")[2] for path in missing)

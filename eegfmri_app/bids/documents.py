@@ -45,12 +45,19 @@ def read_json(path: Path, vital: Collection[str] | None = None) -> dict[str, Any
         return found
 
     text = read_text(path, DOCUMENT_MB)
+    if not text.strip():
+        raise DataError(f"{path} is empty. Fill it in, or remove it.")
+    # Python writes NaN and Infinity for what is unknown, though JSON has no such numbers.
+    decoder = json.JSONDecoder(
+        object_pairs_hook=once_each, parse_constant=lambda _: None, strict=False
+    )
     try:
         try:
-            content = json.loads(text, object_pairs_hook=once_each, strict=False)
+            content = decoder.decode(text)
         except json.JSONDecodeError:
-            tidy = _blank(_LAST_COMMA, _blank(_COMMENT, _blank(_ODD_SPACE, text)))
-            content = json.loads(tidy, object_pairs_hook=once_each, strict=False)
+            content = decoder.decode(
+                _blank(_LAST_COMMA, _blank(_COMMENT, _blank(_ODD_SPACE, text)))
+            )
     except json.JSONDecodeError as error:
         where = _at_line(text, error.lineno)
         raise DataError(f"{path} is not valid JSON: {error.msg} {where}") from error

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -38,8 +39,8 @@ class Events:
     """`onset`, `duration` and `trial_type`, in seconds; None for a run with no task events."""
     rule: str
     """Which table and clock were used, and why."""
-    assumed: bool = False
-    """Whether nothing but custom speaks for that clock."""
+    flags: tuple[str, ...] = ()
+    """What was assumed or left out."""
 
 
 def read_events(pair: Pair, timing: _Timing | None) -> pd.DataFrame | None:
@@ -77,7 +78,25 @@ def find_events(pair: Pair, timing: _Timing | None) -> Events:
         "trial_type": np.array(_labels(events), object)[task],
     }
     table = pd.DataFrame(columns).sort_values("onset", kind="stable", ignore_index=True)
-    return Events(table, f"{rule}.", assumed)
+    flags = [f"{rule}. If not, set events_clock in a --pairs file."] * assumed
+    return Events(table, f"{rule}.", (*flags, *_oddities(events, set(table.trial_type))))
+
+
+def _oddities(events: EventTable, trial_types: set[str]) -> Iterator[str]:
+    name = events.table.path.name
+    for lack, rows in (
+        ("an onset", np.isnan(events.onsets_s)),
+        ("a trial type", np.array([not label for label in _labels(events)])),
+    ):
+        if rows.any():
+            line = events.table.lines[int(np.argmax(rows))]
+            yield f"{name}: {rows.sum()} rows without {lack} are no events (line {line} is one)."
+    # Not merged, since in some tasks the case of a letter is the condition.
+    first_spelling: dict[str, str] = {}
+    for label in sorted(trial_types):
+        other = first_spelling.setdefault(squeeze(label).rstrip("."), label)
+        if other != label:
+            yield f"{name}: {other!r} and {label!r} count as two trial types. Is one misspelt?"
 
 
 def _labels(events: EventTable) -> list[str]:

@@ -12,7 +12,6 @@ from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.recording import Recording
 from eegfmri_app.bids.records import Pair
 from eegfmri_app.bids.tables import Table, read_cells
-from eegfmri_app.bids.text import has_content
 from eegfmri_app.eeg.volume_markers import MarkerTrain, find_chains, squeeze
 
 _COLUMNS = ("duration", "trial_type", "value", "sample")
@@ -135,7 +134,7 @@ def _changes(recording: Recording, pick: int) -> tuple[Floats, Floats]:
 
 def read_event_table(path: Path | None, tr_s: float | None) -> EventTable | None:
     """An `events.tsv` with its onsets in seconds, also where they were written in samples."""
-    if path is None or (path.exists() and not has_content(path)):
+    if path is None or (path.exists() and path.stat().st_size == 0):
         return None
     table = read_cells(path, ("onset",), _COLUMNS)
     events = EventTable(table, table.numbers("onset"))

@@ -4,6 +4,8 @@ import re
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "none", "-", "#n/a"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_PLAIN_FORMS = {ord("−"): "-"} | dict.fromkeys(map(ord, "\xa0\u202f\u2009"), " ")
+_PLAIN_FORMS |= {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}  # full-width keyboards
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
@@ -18,7 +20,7 @@ def parse_number(cell: str, decimal_mark: str) -> float | None:
     """The cell's value if it is a number with this decimal mark, `.` or `,`; else None."""
     if decimal_mark == "." and _PLAIN.fullmatch(cell):
         return float(cell)
-    cell = re.sub("[\xa0\u202f\u2009]", " ", cell.strip().lstrip("'")).replace("−", "-")
+    cell = cell.translate(_PLAIN_FORMS).strip().lstrip("'")
     thousands = "," if decimal_mark == "." else "."
     if _GROUPED[decimal_mark].fullmatch(cell):
         cell = re.sub(f"[{thousands} '’]", "", cell)

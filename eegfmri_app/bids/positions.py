@@ -104,7 +104,10 @@ def find_layout(names: Sequence[str], electrodes: Path | None, coordsystem: Path
     layout = _by_landmarks(given, landmarks, standard) or _by_fit(
         given, system, standard, electrodes
     )
-    return Layout(standard.points | layout.points, layout.landmarks, not ideal, layout.note)
+    notes = [layout.note] if layout.note else []
+    if by_name := [n for n in names if n.casefold() in standard.points.keys() - given.keys()]:
+        notes.append(f"{electrodes.name} lacks {', '.join(by_name)}: placed by name.")
+    return Layout(standard.points | layout.points, layout.landmarks, not ideal, " ".join(notes))
 
 
 def _read_points(path: Path) -> Points:

@@ -23,7 +23,7 @@ _Row: TypeAlias = tuple[int, list[str]]  # a line's number, and its cells
 _SPACES = " "
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _SPACES: "spaces"}
 _HEADER_WITHIN = 30  # lines that are not empty
-_BLANKS = " \t\xa0\u200b\u200e\u200f\u202f\u3000"
+_BLANKS = " \t\u200b\u200e\u200f\u202f\u3000"
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def read_cells(path: Path, required: Sequence[str] = (), optional: Sequence[str]
     Columns among `required` and `optional` are recognised in any case and spacing, and come out
     under those names. The others keep their own.
     """
-    lines = unicodedata.normalize("NFC", read_text(path, TABLE_MB)).split("\n")
+    lines = unicodedata.normalize("NFC", read_text(path, TABLE_MB)).replace("\xa0", " ").split("\n")
     known = {_key(name): name for name in (*required, *optional)}
     separator, (header_line, header) = _find_header(path, lines, required, known)
     names = [known.get(_key(cell), cell) for cell in header]

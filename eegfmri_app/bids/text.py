@@ -24,6 +24,7 @@ _NOT_TEXT = {
 }
 _POINTERS = (b"/annex/objects/", b"version https://git-lfs")
 _SAME_IN_ALL_WINDOWS_CODE_PAGES = set("µ°±\xa0‘’“”–—…")
+_AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def has_content(path: Path) -> bool:
@@ -70,19 +71,14 @@ def _decode(content: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise DataError(f"{path} is damaged {encoding} text. Save it as UTF-8.") from error
-    # Lines that were added in another editor may be in another encoding than the rest.
-    lines, doubtful = [], None
-    for number, line in enumerate(content.splitlines(keepends=True), 1):
-        try:
-            lines.append(line.decode("utf-8"))
-        except UnicodeDecodeError:
-            lines.append(line.decode("cp1252", errors="replace"))
-            if not {c for c in lines[-1] if not c.isascii()} <= _SAME_IN_ALL_WINDOWS_CODE_PAGES:
-                doubtful = doubtful or f"line {number} reads {lines[-1].strip()[:80]!r}"
-    if doubtful:
-        logger.warning(
-            "%s is not UTF-8, and was read as Windows-1252: %s. If wrong, save it as UTF-8.",
-            path,
-            doubtful,
-        )
-    return "".join(lines)
+    # Only the bytes that are not UTF-8 are read as Windows's, since editors mix the two.
+    escaped = content.decode("utf-8", errors="surrogateescape")
+    text = escaped.translate(_AS_WINDOWS)
+    for stray in re.finditer("[\udc80-\udcff]", escaped):
+        if text[stray.start()] not in _SAME_IN_ALL_WINDOWS_CODE_PAGES:
+            number = text.count("\n", 0, stray.start()) + 1
+            line = text.split("\n")[number - 1]
+            message = "%s is not UTF-8, and was read as Windows-1252: line %d reads %r. %s"
+            logger.warning(message, path, number, line.strip()[:80], "If wrong, save it as UTF-8.")
+            break
+    return text

@@ -12,6 +12,7 @@ from eegfmri_app.arrays import Bools, Floats
 LOUD_V = 100e-6
 MIN_VOLUMES = 3
 TR_ERROR = 0.005  # how far the true period may be from the sidecar's, as a fraction
+_FILTER_DELAY_S = 0.002  # of an MR amplifier's 250 Hz low-pass, which a marker would not pass
 _SMOOTHING_BINS = 5
 _TEMPLATE_VOLUMES = 31
 
@@ -56,7 +57,7 @@ class Scan:
         if self.cut_start:
             return None if self.cut_end else end_s
         if self.cut_end or self.whole_periods(end_s - self.start_s):
-            return self.start_s
+            return self.start_s - _FILTER_DELAY_S
         return None
 
 

@@ -52,8 +52,7 @@ def time_volumes(pair: Pair, out_dir: Path) -> VolumeTiming:
     )
     with suppress(DataError, MissingInputError):  # raised again by the step that needs the events
         events = find_events(pair, timing)
-        if events.assumed:
-            flags.append(f"{events.rule} If not, set events_clock in a --pairs file.")
+        flags += events.flags
         notes.append(events.rule)
     section = timing_section(evidence, envelope, run, alignment, notes)
     section.attention += flags

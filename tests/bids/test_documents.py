@@ -40,6 +40,10 @@ def test_a_broken_sidecar_is_named(tmp_path, text, message):
         read_sidecar(saved(tmp_path, text))
 
 
+def test_nan_in_a_sidecar_is_an_unknown_value(tmp_path):
+    assert read_sidecar(saved(tmp_path, '{"EchoTime": NaN}')) == {"EchoTime": None}
+
+
 def test_other_json_may_repeat_no_key_with_another_value(tmp_path):
     with pytest.raises(DataError, match="'bold' twice"):
         read_json(saved(tmp_path, '{"bold": {"run": 1}, "bold": {"run": 2}}'))

@@ -47,7 +47,7 @@ def test_events_come_out_on_the_bold_clock(tmp_path, tables, stimuli_s):
     np.testing.assert_allclose(events.table.onset, ONSETS_S)
     assert events.table.trial_type.tolist() == ["007"] * 3
     assert events.table.duration.tolist() == [2] * 3
-    assert not events.assumed
+    assert events.flags == ()
 
 
 @pytest.mark.parametrize(("onsets_s", "shift_s"), [([1.0, 50.0], 0), ([30.0, 95.0], FIRST_S)])
@@ -60,7 +60,7 @@ def test_a_copy_without_evidence_is_flagged_and_can_be_overruled(tmp_path):
     tables = dict.fromkeys([FUNC, EEG], task())
     events = events_of(tmp_path, tables)
     np.testing.assert_allclose(events.table.onset, ONSETS_S - FIRST_S)
-    assert events.assumed
+    assert "events_clock" in events.flags[0]
     rows = ["bold", "eeg", "events_clock"], [f"{RUN}_bold.nii.gz", f"{RUN}_eeg.vhdr", "BOLD"]
     events = events_of(tmp_path, tables, pairs_file=write_rows(tmp_path / "pairs.tsv", *rows))
     np.testing.assert_allclose(events.table.onset, ONSETS_S)
@@ -91,6 +91,14 @@ def test_trial_types_that_sound_technical_stay(tmp_path):
     kinds = ["bad", "bad_news", "R", "scanner noise", "artifact", "boundary"]
     events = events_of(tmp_path, {FUNC: [[i, 0, kind] for i, kind in enumerate(kinds)]})
     assert events.table.trial_type.tolist() == kinds
+
+
+def test_rows_that_are_left_out_and_near_twins_are_flagged(tmp_path):
+    rows = [[1, 0, "face"], [2, 0, "Face"], ["n/a", 0, "face"], [4, 0, "n/a"]]
+    events = events_of(tmp_path, {FUNC: rows})
+    assert events.table.trial_type.tolist() == ["face", "Face"]
+    for flag, words in zip(events.flags, ["line 4", "line 5", "'Face' and 'face'"], strict=True):
+        assert words in flag
 
 
 def test_a_run_without_bold_keeps_the_recordings_clock(tmp_path):

@@ -69,6 +69,7 @@ def test_without_landmarks_names_orient_them_and_fill_gaps(tmp_path):
     found, recording = placed(tmp_path, NAMES, elsewhere(MEASURED)[:-1] / 10)
     assert np.linalg.norm(found[:-1] - MEASURED[:-1], axis=1).max() < 0.006
     np.testing.assert_allclose(found[-1], STANDARD[-1], atol=1e-6)
+    assert "lacks O2" in recording.notes[0]
     assert recording.positions_measured
 
 

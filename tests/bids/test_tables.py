@@ -23,6 +23,7 @@ SAVED = {
     "empty rows": TIDY.replace("\n", "\t\n\t\t\n\n").encode(),
     "header case": TIDY.replace("onset", " ONSET").replace("trial_type", "Trial Type").encode(),
     "thousands": TIDY.replace("1200.5", "1,200.5").encode(),
+    "full-width": TIDY.replace("2.148", "２．１４８").replace(" ", "\xa0").encode(),
     "missing": TIDY.replace("n/a", "NaN").encode(),
     "line break in a cell": TIDY.replace("go left", '"go\nleft"').encode(),
     "repeated header": (TIDY + TIDY.split("\n")[0]).encode(),
@@ -71,6 +72,12 @@ def test_a_guessed_code_page_is_reported(tmp_path, caplog):
     table = cells(tmp_path, "onset\ttrial_type\n1\tété\n".encode("latin-1"))
     assert table.text("trial_type") == ["été"]
     assert "Windows-1252: line 2" in caplog.text
+
+
+def test_one_stray_byte_spoils_no_other_letter(tmp_path):
+    assert cells(tmp_path, "onset\ttrial_type\n1\tö".encode() + b"\xe9").text("trial_type") == [
+        "öé"
+    ]
 
 
 def test_read_table_gives_numbers_their_type(tmp_path):
