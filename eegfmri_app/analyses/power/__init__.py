@@ -1,0 +1,1 @@
+"""`power`: where BOLD follows the EEG's spectral power (Labounek 2018, chapter 3)."""

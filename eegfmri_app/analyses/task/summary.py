@@ -1,0 +1,99 @@
+"""What both levels of `task` report: the maps, and how far sources and BOLD agree."""
+
+from typing import TypeAlias
+
+import nibabel as nib
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.analyses.task import outputs
+from eegfmri_app.analyses.task.method import dice
+from eegfmri_app.analyses.task.settings import ALL_TYPES, BROADBAND, Settings
+from eegfmri_app.arrays import Floats
+from eegfmri_app.bids.writing import write_table
+from eegfmri_app.report.brain import map_rows, peak_mni
+from eegfmri_app.report.section import ReportSection
+
+Maps: TypeAlias = dict[tuple[str, str | None], nib.Nifti1Image]
+"""By contrast and band; BOLD has no band."""
+
+_OVERLAP_COLUMNS = {
+    "dice": {"Description": "Of the thresholded maps, whatever their signs, at the sources."},
+    "r": {"Description": "Correlation of the unthresholded z maps, at the sources."},
+}
+
+
+def new_section(settings: Settings) -> ReportSection:
+    low, high = settings.strength_hz
+    smoothing_mm = settings.denoise.resolved().smoothing_fwhm_mm
+    return ReportSection(
+        "task",
+        "The task in BOLD and in EEG sources",
+        methods=[
+            "Each trial type was modelled as a boxcar (Abreu et al. 2020): convolved with the "
+            f"canonical response for the BOLD (smoothed by {smoothing_mm:g} mm), and as it is for "
+            f"the logarithms of {low:g}–{high:g} Hz source strength in each second and of source "
+            "band power in each volume. The GLMs were prewhitened for AR(1) plus white noise."
+        ],
+        references=[
+            "Abreu R, Simões M, Castelo-Branco M (2020). Pushing the limits of EEG: estimation of "
+            "large-scale functional brain networks and their dynamics validated by simultaneous "
+            "fMRI. Frontiers in Neuroscience 14:323."
+        ],
+    )
+
+
+def signal_name(band: str | None) -> str:
+    return {None: "BOLD", BROADBAND: "source strength"}.get(band, f"{band} source power")
+
+
+def show_maps(section: ReportSection, z_maps: Maps, solid: Maps, rule: str) -> None:
+    """Every signal for all types together; BOLD and source strength for the other contrasts."""
+    overall = [key for key in z_maps if key[0] == ALL_TYPES]
+    others = [key for key in z_maps if key[0] != ALL_TYPES and key[1] in (None, BROADBAND)]
+    for keys, caption in ((overall, "All trial types against baseline"), (others, "Each contrast")):
+        if titles := {f"{key[0]}: {signal_name(key[1])}": key for key in keys}:
+            maps, strong = ({t: each[key] for t, key in titles.items()} for each in (z_maps, solid))
+            section.add_figure(map_rows(maps, "z", solid=strong), f"{caption}. {rule}")
+
+
+def describe_peaks(z_maps: Maps) -> list[str]:
+    overall = {band: z for (contrast, band), z in z_maps.items() if contrast == ALL_TYPES}
+    bands = sorted(filter(None, overall), key=lambda b: -np.abs(overall[b].get_fdata()).max())
+    sentences = []
+    for band in (None, *bands[:1]):
+        z, (x, y, height) = overall[band].get_fdata(), peak_mni(overall[band])
+        largest = z.flat[np.abs(z).argmax()]
+        sentences.append(
+            f"During the task the clearest change in {signal_name(band)} is a "
+            f"{'rise' if largest > 0 else 'fall'} at {x:.0f}, {y:.0f}, {height:.0f} mm "
+            f"(z = {largest:.1f}, uncorrected)."
+        )
+    return sentences
+
+
+def write_overlap(scope: Member | Group, section: ReportSection, z_maps: Maps, solid: Maps) -> None:
+    rows = []
+    for (contrast, band), z in z_maps.items():
+        if band is None or (contrast, None) not in z_maps:
+            continue
+        points_mni = nib.affines.apply_affine(z.affine, np.argwhere(z.get_fdata() != 0))
+        bold, sources = _at(z_maps[contrast, None], points_mni), _at(z, points_mni)
+        points_mni, sources, bold = (each[bold != 0] for each in (points_mni, sources, bold))
+        strong = (_at(solid[contrast, each], points_mni) != 0 for each in (None, band))
+        r = np.corrcoef(bold, sources)[0, 1] if len(bold) > 2 else np.nan
+        rows.append((contrast, band, dice(*strong), r))
+    table = pd.DataFrame(rows, columns=["contrast", "band", *_OVERLAP_COLUMNS])
+    write_table(scope.path(outputs.OVERLAP), table, _OVERLAP_COLUMNS)
+    section.add_table(
+        table[(table["contrast"] == ALL_TYPES) | (table["band"] == BROADBAND)],
+        "Overlap of each source map with the BOLD map: Dice of the solid parts, and correlation "
+        "of the whole maps. These describe, and are no test: smooth maps overlap by chance.",
+    )
+
+
+def _at(image: nib.Nifti1Image, points_mni: Floats) -> Floats:
+    voxels = nib.affines.apply_affine(np.linalg.inv(image.affine), points_mni)
+    return ndimage.map_coordinates(image.get_fdata(), voxels.T, order=0)

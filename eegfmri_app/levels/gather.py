@@ -1,0 +1,142 @@
+"""What the participant level left in the output folder, checked for use as a group."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from eegfmri_app.analyses.finished import Record, read_records
+from eegfmri_app.bids.index import comparable
+from eegfmri_app.bids.ledger import Ledger
+from eegfmri_app.bids.naming import Entities, stem
+from eegfmri_app.bids.outputs import aligned
+from eegfmri_app.config import Settings, changed, defaults, for_participant, group_only
+from eegfmri_app.errors import DataError, MissingInputError, NothingSelectedError, UsageError
+from eegfmri_app.levels.command import Command
+from eegfmri_app.levels.stored import differences, stored_settings
+from eegfmri_app.run import AlignedRun, load_run
+from eegfmri_app.settings.base import Section
+from eegfmri_app.steps.survey_table import read_runs
+
+_AGAIN = "Run the participant level again for them, or choose subjects with --participant-label."
+
+
+@dataclass(frozen=True)
+class Cohort:
+    labels: list[str]
+    """The selected subjects that have an aligned run."""
+    runs: list[AlignedRun]
+    notes: list[str]
+    """Subjects and runs that are missing or failed."""
+
+
+def _labels_in(folder: Path) -> set[str]:
+    return {path.name[4:] for path in folder.glob("sub-*") if path.is_dir()}
+
+
+def _wanted(command: Command, entities: Entities) -> bool:
+    chosen = {"ses": command.selection.sessions, "task": command.selection.tasks}
+    return all(
+        comparable(key, entities.get(key, ""))
+        in {comparable(key, label.removeprefix(f"{key}-")) for label in labels}
+        for key, labels in chosen.items()
+        if labels
+    )
+
+
+def find_cohort(command: Command) -> Cohort:
+    known = _labels_in(command.bids_dir) | _labels_in(command.out_dir)
+    asked = {label.removeprefix("sub-") for label in command.selection.participants}
+    if unknown := sorted(asked - known):
+        raise NothingSelectedError(f"{command.bids_dir} has no subject {', '.join(unknown)}.")
+    labels, runs, notes, any_output = [], [], [], False
+    for label in sorted(asked or known):
+        pattern = f"**/{aligned.RUN.folder}/sub-*_{aligned.RUN.name}"
+        paths = sorted((command.out_dir / f"sub-{label}").glob(pattern))
+        any_output |= bool(paths)
+        own = []
+        for path in paths:
+            entities = dict(re.findall(r"([A-Za-z0-9]+)-([A-Za-z0-9]+)_", path.name))
+            try:
+                own += [load_run(command.out_dir, entities)] if _wanted(command, entities) else []
+            except DataError as error:
+                notes.append(str(error))
+        rows = read_runs(command.out_dir, label)
+        for row in rows:
+            if row.status not in ("done", "unpaired", "ready"):
+                notes.append(f"{row.bold or row.eeg} is left out ({row.status}). {row.reason}")
+        if not own:
+            why = "has no selected aligned run" if paths else "has no participant-level results"
+            notes.append(f"sub-{label} {why}, and is left out.")
+        labels += [label] * bool(own)
+        runs += own
+    if not any_output:
+        raise MissingInputError(
+            f"{command.out_dir} holds no aligned run of the selected subjects. Run the "
+            "participant level first, without --eeg-only or --dry-run."
+        )
+    if not runs:
+        raise NothingSelectedError(f"No usable run matches the selection. {' '.join(notes)}")
+    if len({run.space for run in runs}) > 1:
+        spaces = {f"sub-{run.entities['sub']}": {"space": run.space} for run in runs}
+        mixed = differences(spaces) or ["one subject has several"]
+        raise UsageError(f"Templates cannot be mixed: {mixed[0]}. {_AGAIN}")
+    return Cohort(labels, runs, notes)
+
+
+def find_records(command: Command, cohort: Cohort, name: str) -> tuple[list[Record], list[str]]:
+    """The finished members of an analysis, and a sentence for each subject who is left out."""
+    records, notes, lacking = [], [], []
+    for label in cohort.labels:
+        ledger = Ledger.of_subject(command.out_dir, label)
+        stale = {command.out_dir / file for entry in ledger.stale() for file in entry.files}
+        found = read_records(command.out_dir, label, name)
+        found = [r for r in found if r.skipped or all(_wanted(command, run) for run in r.runs)]
+        lacking += [f"sub-{label}"] * (not found)
+        for record in found:
+            if record.path in stale:
+                notes.append(
+                    f"{name} leaves out {stem(record.entities)}, whose result is older than its "
+                    "preprocessing. Run its participant level again."
+                )
+            elif not record.skipped:
+                records.append(record)
+            elif _wanted(command, record.entities):
+                notes.append(f"{name} leaves out {stem(record.entities)}. {record.skipped}")
+    if lacking and (records or notes):
+        notes.append(f"{name} leaves out {', '.join(lacking)}: it failed or was not run there.")
+    return records, notes
+
+
+def general_settings(command: Command, cohort: Cohort) -> Settings:
+    """The seed and the number of draws: as given, or else as the first subject had them."""
+    stored = stored_settings(command.out_dir, cohort.labels[0])
+    values = {key: stored[key] for key in ("seed", "permutations") if key in stored}
+    return changed(defaults(), values | command.changes, "The settings")
+
+
+def analysis_settings(command: Command, name: str, records: list[Record]) -> Section:
+    """The settings that the subjects ran with. Only group-only values can still be changed."""
+    by_member = {stem(r.entities): {name: r.settings, **r.shared} for r in records}
+    if mixed := differences(by_member):
+        raise UsageError(f"{name} ran with different settings: {'; '.join(mixed)}. {_AGAIN}")
+    table = name.replace("-", "_")
+    ran = changed(defaults().of(name), records[0].settings, str(records[0].path))
+    given, free = (
+        command.changes.get(table, {}),
+        set(group_only(ran)) - set(command.changes.get(table, {})),
+    )
+    left: dict[str, dict[str, Any]] = {}
+    for record in records:
+        stored = stored_settings(command.out_dir, record.entities["sub"]).get(table, {})
+        left[f"sub-{record.entities['sub']}"] = {key: stored[key] for key in free & set(stored)}
+    if mixed := differences(left):
+        raise UsageError(f"For {name}, {'; '.join(mixed)}. Settle it with --config.")
+    settings = changed(ran, next(iter(left.values())) | given, "The settings", f"{table}.")
+    sides = {"the subjects": ran, "--config": for_participant(settings)}
+    if mixed := differences({who: {table: s.model_dump(mode="json")} for who, s in sides.items()}):
+        raise UsageError(
+            f"The group level cannot change what the subjects ran with: {'; '.join(mixed)}. "
+            "Run the participant level with this file first."
+        )
+    return settings

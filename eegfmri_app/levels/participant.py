@@ -1,0 +1,186 @@
+"""The participant level: preprocess each subject's runs, analyse them, and report."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+
+from eegfmri_app.bids.dataset import find_subjects
+from eegfmri_app.bids.derivative import describe_dataset, locked
+from eegfmri_app.bids.ledger import Ledger, tidy
+from eegfmri_app.bids.naming import stem
+from eegfmri_app.bids.records import Subject
+from eegfmri_app.bids.validation import validate_dataset
+from eegfmri_app.config import Settings, changed, defaults
+from eegfmri_app.errors import MissingInputError, OutputError
+from eegfmri_app.jobs import Job
+from eegfmri_app.levels.command import BIDS_IGNORE, Command, make_engine, say, warn
+from eegfmri_app.levels.eeg_jobs import RunJobs, plan_eeg
+from eegfmri_app.levels.stored import store_settings
+from eegfmri_app.report.overview import subject_overview
+from eegfmri_app.report.page import write_report
+from eegfmri_app.steps import survey, survey_table
+from eegfmri_app.steps.survey_table import RunRow, run_row
+from eegfmri_app.workflows.execute import Outcome
+
+
+@dataclass(frozen=True)
+class _Plan:
+    subject: Subject
+    ledger: Ledger
+    runs: list[RunJobs]
+    analyses: dict[Job, str] = field(default_factory=dict)
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [*(job for run in self.runs for job in run.all), *self.analyses]
+
+
+def participant_level(command: Command) -> int:
+    """Returns the exit code."""
+    settings = changed(defaults(), command.changes, "The settings")
+    subjects = find_subjects(command.bids_dir, command.selection)
+    faults = validate_dataset(command.bids_dir, subjects) if command.validate else []
+    for fault in faults:
+        warn(f"Not valid BIDS: {fault}")
+    if command.dry_run:
+        return _dry_run(command, subjects, settings)
+    plans = _plan(command, subjects, settings)
+    describe_dataset(command.out_dir, command.negative_control, BIDS_IGNORE)
+    engine = make_engine(command, command.negative_control)
+    if proposal := survey_table.write_proposed_pairs(command.bids_dir, command.out_dir, subjects):
+        warn(f"Some runs' partners are in doubt. Check {proposal}, then pass it with --pairs.")
+
+    from eegfmri_app.workflows.graph import run_jobs
+
+    with locked([plan.ledger.folder.parent for plan in plans]):
+        for plan in plans:
+            _withdraw(plan)
+        outcomes = run_jobs({plan.ledger: plan.jobs for plan in plans}, engine)
+        problems = [_finish(plan, outcomes, command, settings, faults) for plan in plans]
+    code = _exit_code(command, plans, outcomes, any(problems))
+    for problem in (problem for each in problems for problem in each):
+        warn(f"Error: {problem}")
+    for subject in subjects:
+        say(f"Report: {command.out_dir / f'sub-{subject.label}.html'}")
+    return code
+
+
+def _dry_run(command: Command, subjects: list[Subject], settings: Settings) -> int:
+    from eegfmri_app.levels.support import describe_support
+
+    describe_dataset(command.out_dir, command.negative_control, BIDS_IGNORE)
+    found = survey.dry_run(command.bids_dir, command.out_dir, subjects)
+    say(found.text)
+    if command.analysis_names:
+        runs = [run for runs in found.runs.values() for run in runs]
+        say(describe_support(command.analysis_names, runs, settings))
+    return 0
+
+
+def _plan(command: Command, subjects: list[Subject], settings: Settings) -> list[_Plan]:
+    plans = [
+        _Plan(
+            subject,
+            Ledger.of_subject(command.out_dir, subject.label),
+            [plan_eeg(p, command, settings) for p in subject.pairs if p.eeg and not p.problem],
+        )
+        for subject in subjects
+    ]
+    if command.eeg_only:
+        return plans
+
+    # Imported late: these take seconds, and cleaning the EEG needs none of them.
+    from eegfmri_app.levels.subject_jobs import Planner
+    from eegfmri_app.levels.support import require_support
+
+    planner = Planner(command, settings, len(subjects))
+    if command.analyses:
+        runs = [survey.survey_pair(command.bids_dir, p) for s in subjects for p in s.pairs]
+        require_support(command.analyses, runs, settings)
+    for plan in plans:
+        plan.analyses.update(planner.plan(plan.subject, plan.runs))
+    return plans
+
+
+def _withdraw(plan: _Plan) -> None:
+    """Remove the results of runs that are now excluded, refused or paired in another way.
+
+    A run whose files are absent keeps its results, since people drop raw data to save room.
+    """
+    running = [run.pair for run in plan.runs]
+    names = {
+        stem(files.entities)
+        for pair in (*plan.subject.pairs, *plan.subject.excluded)
+        for files in (pair.bold, pair.eeg)
+        if files and not (pair.missing and pair in plan.subject.pairs)
+    }
+    names -= {stem(pair.entities) for pair in running}
+    current = {job.name for job in plan.jobs}
+    plan.ledger.remove_where(lambda e: e.job.split()[0] in names and e.job not in current)
+
+
+def _finish(
+    plan: _Plan,
+    outcomes: Mapping[Job, Outcome],
+    command: Command,
+    settings: Settings,
+    faults: list[str],
+) -> list[str]:
+    """Write the subject's table and report, and return what went wrong."""
+    subject, stale = plan.subject, plan.ledger.stale()
+    removed = plan.ledger.remove_where(stale.__contains__)
+    if removed:
+        warn(f"Removed, since they rested on results that have changed: {', '.join(removed)}.")
+    jobs = {id(run.pair): run for run in plan.runs}
+    rows = [
+        _row(command, jobs[id(pair)], outcomes)
+        if id(pair) in jobs
+        else run_row(command.bids_dir, pair)
+        for pair in subject.pairs
+    ]
+    survey_table.write_runs(command.bids_dir, command.out_dir, subject, rows)
+    store_settings(command, subject.label, settings)
+    failed = _failures(plan.analyses, outcomes)
+    everything = survey_table.read_runs(command.out_dir, subject.label)
+    overview = subject_overview([asdict(row) for row in everything], failed, faults)
+    overview.save(command.out_dir, {"sub": subject.label})
+    tidy(command.out_dir / f"sub-{subject.label}")
+    write_report(command.out_dir, f"sub-{subject.label}", command.negative_control)
+    stopped = [row for row in rows if row.status not in ("done", "unpaired")]
+    return [*(f"{row.bold or row.eeg}: {row.reason}" for row in stopped), *failed]
+
+
+def _failures(jobs: Iterable[Job], outcomes: Mapping[Job, Outcome]) -> list[str]:
+    statuses = ("failed", "unsupported")
+    return [f"{j.name}: {outcomes[j].reason}" for j in jobs if outcomes[j].status in statuses]
+
+
+def _row(command: Command, run: RunJobs, outcomes: Mapping[Job, Outcome]) -> RunRow:
+    timing = outcomes[run.timing].value if run.timing else None
+    if failures := _failures(run.all, outcomes):
+        return run_row(command.bids_dir, run.pair, "failed", failures, timing)
+    flags = [flag for job in run.all for flag in getattr(outcomes[job].value, "flags", ())]
+    if run.pair.bold is None:
+        note = "It was cleaned as a recording with the scanner off."
+        return run_row(command.bids_dir, run.pair, "unpaired", [note, *flags])
+    return run_row(command.bids_dir, run.pair, "done", flags, timing)
+
+
+def _exit_code(
+    command: Command, plans: list[_Plan], outcomes: Mapping[Job, Outcome], problems: bool
+) -> int:
+    if any(outcome.exit_code == OutputError.exit_code for outcome in outcomes.values()):
+        return OutputError.exit_code
+    pairs = [pair for plan in plans for pair in plan.subject.pairs]
+    if pairs and not outcomes and all(pair.missing or not pair.problem for pair in pairs):
+        warn("Error: no selected run has an EEG recording that can be read.")
+        return MissingInputError.exit_code
+    if problems:
+        return 1
+    for name in command.analyses or ():
+        jobs = [job for plan in plans for job, each in plan.analyses.items() if each == name]
+        reasons = [outcomes[job].value for job in jobs]
+        if pairs and all(reasons):
+            why = reasons[0] if reasons else "No run has both EEG and BOLD."
+            warn(f"Error: the data do not support the analysis {name}. {why}")
+            return MissingInputError.exit_code
+    return 0

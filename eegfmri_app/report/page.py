@@ -1,0 +1,71 @@
+"""Gathering the saved sections into one self-contained page."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from eegfmri_app import __version__
+from eegfmri_app.bids.writing import write_text
+from eegfmri_app.report.explorer import explorable_maps
+from eegfmri_app.report.section import load_sections
+
+_STAGES = (
+    "overview",
+    "timing",
+    "eeg",
+    "anatomy",
+    "bold",
+    "confounds",
+    "head",
+    "forward",
+    "aligned",
+)
+_ANALYSES_FIRST = ("power", "task")
+
+
+def _place(section: dict[str, Any]) -> tuple[int, str, str, str]:
+    order, stage = (*_STAGES, *_ANALYSES_FIRST), section["topic"].split()[0]
+    rank = order.index(stage) if stage in order else len(order)
+    return rank, stage, section["about"], section["topic"]
+
+
+def _merged(sections: list[dict[str, Any]], key: str) -> list[str]:
+    return list(dict.fromkeys(text for section in sections for text in section[key]))
+
+
+def _remarks(sections: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
+    """Each section's sentences, less those that an earlier section says of the same run."""
+    seen, remarks = set(), []
+    for section in sections:
+        texts = [text for text in section[key] if (section["about"], text) not in seen]
+        seen |= {(section["about"], text) for text in texts}
+        remarks += [{"section": section, "texts": texts}] * bool(texts)
+    return remarks
+
+
+def write_report(out_dir: Path, name: str, negative_control: bool) -> Path:
+    """Write `<name>.html` from the folder `name`, which is `sub-X` or `group`."""
+    sections = sorted(load_sections(out_dir / name), key=_place)
+    for index, section in enumerate(sections):
+        section["anchor"] = f"section-{index}"
+    analysed = [s for s in sections if s["topic"].split()[0] not in _STAGES]
+    assets = files("eegfmri_app.report") / "assets"
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
+        name=name,
+        version=__version__,
+        negative_control=negative_control,
+        sections=sections,
+        attention=_remarks(sections, "attention"),
+        findings=_remarks([*analysed, *(s for s in sections if s not in analysed)], "findings"),
+        methods=_merged(sections, "methods"),
+        references=sorted(_merged(sections, "references")),
+        reports={path.stem for path in out_dir.glob("sub-*.html")} if name == "group" else set(),
+        explorer=explorable_maps(out_dir / name),
+        style=Markup((assets / "page.css").read_text("utf-8")),
+        script=Markup((assets / "page.js").read_text("utf-8")),
+    )
+    return write_text(out_dir / f"{name}.html", page)
