@@ -39,9 +39,15 @@ def align_pair(
     quality = {name: value for stage in stages for name, value in stage.quality.items()}
     flags = [flag for stage in (timing, *stages) if stage for flag in stage.flags]
     events = find_events(pair, timing)
-    doubts = [events.rule] if events.assumed else []
     parts = Unaligned(
-        pair.entities, pair.eeg.entities, space, eeg, scan, events.table, quality, (*flags, *doubts)
+        pair.entities,
+        pair.eeg.entities,
+        space,
+        eeg,
+        scan,
+        events.table,
+        quality,
+        (*flags, *events.flags),
     )
     run = write_aligned_run(parts, out_dir, control_seed)
     section = aligned_section(run)
