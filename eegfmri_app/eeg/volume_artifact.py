@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from eegfmri_app.arrays import Bools, Floats
 
@@ -13,6 +13,8 @@ LOUD_V = 100e-6
 MIN_VOLUMES = 3
 TR_ERROR = 0.005  # how far the true period may be from the sidecar's, as a fraction
 _FILTER_DELAY_S = 0.002  # of an MR amplifier's 250 Hz low-pass, which a marker would not pass
+_SLACK_S = 0.15
+_CHUNK_BINS = 2**16
 _SMOOTHING_BINS = 5
 _TEMPLATE_VOLUMES = 31
 
@@ -40,11 +42,14 @@ class Scan:
     quiet_s: float  # the longest silence within a volume, which is taken to be at its end
     cut_start: bool  # the recording began while it ran
     cut_end: bool  # the recording ended while it ran
+    # Loud stretches that adjoin it and do not repeat: a calibration, or volumes with movement.
+    noisy_before_s: float = 0.0
+    noisy_after_s: float = 0.0
 
     @property
     def slack_s(self) -> float:
         """How far a trigger may be from the first gradient of its volume."""
-        return min(0.15, self.period_s / 5)
+        return min(_SLACK_S, self.period_s / 5)
 
     def whole_periods(self, span_s: float) -> bool:
         periods = span_s / self.period_s
@@ -91,30 +96,56 @@ def find_scans(envelope: Envelope, tr_s: float) -> list[Scan]:
     """Every stretch of at least three volumes that is loud and repeats at the TR, in order."""
     smooth = ndimage.uniform_filter1d(envelope.volts, _SMOOTHING_BINS)
     threshold = max(LOUD_V, 0.1 * float(np.percentile(smooth, 95)))
-    nominal = tr_s * envelope.rate_hz
-    pending = _loud_stretches(smooth > threshold, round(nominal))
-    scans = []
+    rate_hz, scans = envelope.rate_hz, []
+    for begin, end in _loud_stretches(smooth > threshold, round(tr_s * rate_hz)):
+        pieces = _repeating_pieces(smooth, begin, end, tr_s * rate_hz)
+        if not pieces:
+            continue
+        # A head that has moved leaves another waveform, but without a silence it is one scan.
+        longest = max(pieces, key=lambda piece: piece.stop - piece.start)
+        kept = [longest, *(p for p in pieces if p.stop - p.start > 5 * p.period)]
+        start = _rising_edge(envelope, min(piece.start for piece in kept), threshold)
+        stop = max(piece.stop for piece in kept)
+        quiet = _longest_silence(longest.template < threshold)
+        margin = quiet + min(_SLACK_S * rate_hz, longest.period / 5)
+        scans.append(
+            Scan(
+                start_s=start / rate_hz,
+                stop_s=stop / rate_hz,
+                period_s=longest.period / rate_hz,
+                quiet_s=quiet / rate_hz,
+                cut_start=bool(start < margin),
+                cut_end=bool(smooth.size - stop < margin),
+                noisy_before_s=max(0, start - begin) / rate_hz,
+                noisy_after_s=(end - stop) / rate_hz,
+            )
+        )
+    return scans
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Bins over which one waveform repeats."""
+
+    start: int
+    stop: int
+    period: float
+    template: Floats
+
+
+def _repeating_pieces(smooth: Floats, begin: int, end: int, nominal: float) -> list[_Piece]:
+    shortest = (MIN_VOLUMES - 0.9) * nominal  # the last volume may be mostly silence
+    pending, pieces = [(begin, end)], []
     while pending:
         begin, end = pending.pop()
-        if end - begin < (MIN_VOLUMES - 0.9) * nominal:
-            continue
-        period = _period(smooth[begin:end], nominal)
-        if period is None:
+        if end - begin < shortest or (period := _period(smooth[begin:end], nominal)) is None:
             continue
         template = _template(smooth[begin:end], period)
         first, last = _matching_stretch(smooth[begin:end], template, period)
-        if last - first < (MIN_VOLUMES - 0.9) * nominal:
-            continue
-        start, stop = begin + first, begin + last
-        pending += [(begin, start), (stop, end)]
-        start = _rising_edge(envelope, start, threshold)
-        quiet = _longest_silence(template < threshold)
-        margin = quiet + min(0.15 * envelope.rate_hz, period / 5)
-        times_s = (float(bins / envelope.rate_hz) for bins in (start, stop, period, quiet))
-        start_s, stop_s, period_s, quiet_s = times_s
-        cut_start, cut_end = bool(start < margin), bool(smooth.size - stop < margin)
-        scans.append(Scan(start_s, stop_s, period_s, quiet_s, cut_start, cut_end))
-    return sorted(scans, key=lambda scan: scan.start_s)
+        if last - first >= shortest:
+            pieces.append(_Piece(begin + first, begin + last, period, template))
+            pending += [(begin, begin + first), (begin + last, end)]
+    return pieces
 
 
 def _loud_stretches(loud: Bools, longest_gap: int) -> list[tuple[int, int]]:
@@ -132,17 +163,20 @@ def _period(stretch: Floats, nominal: float) -> float | None:
     # Clipped, so that a few seconds of movement cannot outweigh minutes of scanning.
     centred = np.minimum(stretch, np.percentile(stretch, 95))
     centred -= ndimage.uniform_filter1d(centred, round(nominal))
-    size = fft.next_fast_len(2 * stretch.size, real=True)
-    products = fft.irfft(np.abs(fft.rfft(centred, size)) ** 2, size)[: stretch.size]
-    products /= np.arange(stretch.size, 0, -1)
+
+    def covariance(lag: int) -> float:
+        return float(centred[: centred.size - lag] @ centred[lag:]) / (centred.size - lag)
+
+    least = 0.4 * covariance(0)
     period, reach, volumes = nominal, max(2, round(TR_ERROR * nominal)), 1
     while volumes == 1 or volumes * period < stretch.size / 2:
-        low = round(volumes * period) - reach
-        peak = low + int(np.argmax(products[low : low + 2 * reach + 1]))
-        before, at, after = products[peak - 1 : peak + 2].astype(float)
-        if at <= 0.4 * products[0] or at < max(before, after) or 2 * at == before + after:
+        lags = round(volumes * period) + np.arange(-reach - 1, reach + 2)
+        values = [covariance(lag) for lag in lags]
+        peak = 1 + int(np.argmax(values[1:-1]))
+        before, at, after = values[peak - 1 : peak + 2]
+        if at <= least or at < max(before, after) or 2 * at == before + after:
             return None if volumes == 1 else period
-        period = (peak + 0.5 * (before - after) / (before - 2 * at + after)) / volumes
+        period = float(lags[peak] + 0.5 * (before - after) / (before - 2 * at + after)) / volumes
         reach, volumes = 3, 2 * volumes
     return float(period)
 
@@ -161,12 +195,17 @@ def _matching_stretch(stretch: Floats, template: Floats, period: float) -> tuple
     It is the run of bins with the greatest total score. Silence scores just under zero, so the
     run starts and ends on a gradient; the floor keeps a burst of movement from splitting it.
     """
-    phases = np.arange(stretch.size) % period
-    expected = np.interp(phases, np.arange(template.size), template).astype(np.float32)
     typical = float(np.mean(template**2))
-    score = np.maximum(0.3 * expected**2 - (stretch - expected) ** 2, -typical) - 1e-3 * typical
-    total = np.concatenate([[0.0], np.cumsum(score, dtype=float)])
-    last = int(np.argmax(total - np.minimum.accumulate(total)))
+    total = np.zeros(stretch.size + 1)
+    for start in range(0, stretch.size, _CHUNK_BINS):
+        part = stretch[start : start + _CHUNK_BINS]
+        phases = (start + np.arange(part.size)) % period
+        expected = np.interp(phases, np.arange(template.size), template)
+        score = np.maximum(0.3 * expected**2 - (part - expected) ** 2, -typical) - 1e-3 * typical
+        total[start + 1 : start + 1 + part.size] = total[start] + np.cumsum(score)
+    depth = np.minimum.accumulate(total)
+    depth -= total
+    last = int(np.argmin(depth))
     return int(np.argmin(total[: last + 1])), last
 
 

@@ -129,12 +129,13 @@ def find_chains(train: MarkerTrain, tr_s: float, sfreq_hz: float) -> list[Chain]
     deviations = np.abs(intervals - np.median(intervals))
     exact = bool(np.percentile(deviations, 75) <= 1.01 / sfreq_hz)
     period = float(intervals[deviations <= 1.01 / sfreq_hz if exact else slice(None)].mean())
+    jitter = float(np.clip(4 * np.percentile(deviations, 75), jitter, max(jitter, tr_s / 8)))
     if per_volume >= 3 and linked.mean() > 0.7:
         tracks = _slice_tracks(times, times[linked], period, per_volume, jitter)
     else:
         tracks, per_volume = _volume_tracks(times, period, jitter), 1
     chains = [Chain(train, slots, at, period, exact, per_volume) for slots, at in tracks]
-    return [chain for chain in chains if _is_dense(chain)]
+    return [chain for chain in chains if _is_dense(chain) and _keeps_time(chain, jitter)]
 
 
 def _nearest(times: Floats, targets: Floats) -> Ints:
@@ -146,6 +147,16 @@ def _is_dense(chain: Chain) -> bool:
     pieces = chain.pieces()
     longest = max(piece.slots.size for piece in pieces)
     return longest >= MIN_VOLUMES and chain.slots.size >= 0.6 * sum(p.span for p in pieces)
+
+
+def _keeps_time(chain: Chain, jitter: float) -> bool:
+    """A steady heart can keep the TR for minutes, but it wanders, or beats in between as well."""
+    if chain.exact:
+        return True
+    line = np.polyval(np.polyfit(chain.slots, chain.times_s, 1), chain.slots)
+    first, last = np.searchsorted(chain.train.onsets_s, chain.times_s[[0, -1]])
+    most = chain.slots.size * chain.per_volume > 0.6 * (last - first)
+    return bool(most and np.percentile(np.abs(chain.times_s - line), 90) <= jitter)
 
 
 def _track(times: Floats, seed: float, period: float, jitter: float) -> tuple[Ints, Floats]:

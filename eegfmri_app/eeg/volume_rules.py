@@ -1,5 +1,6 @@
 """The rules that say which volume of a scan is the first image, or that nothing does."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -76,6 +77,12 @@ class Grid:
         slots, whole = self.chain.slots, self.artifact_slots()
         return slots[(slots >= whole.start) & (slots < whole.stop)] if self.scan else slots
 
+    def markers_near(self, slots: Sequence[int]) -> int:
+        """How many of these volumes have a marker of the chain's name, be it far off its time."""
+        assert self.chain is not None
+        distances_s = np.abs(self.chain.train.onsets_s - self.onsets_s(np.array(slots))[:, None])
+        return int(np.sum(distances_s.min(axis=1) < self.period_s / 4))
+
     @property
     def base(self) -> int:
         """The first marked volume, else the first with an artifact."""
@@ -97,6 +104,30 @@ class Verdict:
 
 
 def judge_with_artifact(grid: Grid, run: BoldRun) -> Verdict:
+    """Weigh the markers against the artifact, whose own ends movement may have blurred."""
+    assert grid.scan is not None
+    scan, chain, stop = grid.scan, grid.chain, grid.artifact_slots().stop
+    noisy_end = scan.noisy_after_s > scan.slack_s
+    if chain and chain.span == run.volumes and not scan.cut_end:
+        loud_until = grid.slot_at(scan.stop_s + scan.noisy_after_s + scan.quiet_s + scan.slack_s)
+        if stop <= chain.slots[-1] + 1 <= loud_until:
+            why = "the markers span as many volumes as the image has, and end with the scan"
+            return Verdict({int(chain.slots[0]): why})
+    verdict = _judge_by_end(grid, run)
+    if verdict.doubt or scan.cut_end or (grid.marks().size and grid.base in verdict.readings):
+        return verdict
+    readings = {grid.base: "the first marker is the first image"} if chain else {}
+    if noisy_end:
+        return Verdict(readings | verdict.readings, "noise hides where the scan ends")
+    if chain and 0 < grid.base - (stop - run.volumes) == grid.markers_near(
+        range(stop, stop + _FEW)
+    ):
+        doubt = "as many markers run on after the artifact as seem to be lost at its start"
+        return Verdict(readings | verdict.readings, doubt)
+    return verdict
+
+
+def _judge_by_end(grid: Grid, run: BoldRun) -> Verdict:
     """Dummy volumes come first, so the last whole volume of the artifact is the last image."""
     assert grid.scan is not None
     whole, marks = grid.artifact_slots(), grid.marks()
@@ -141,7 +172,9 @@ def _judge_cut_short(grid: Grid, run: BoldRun) -> Verdict:
     whole, marks, base = grid.artifact_slots(), grid.marks(), grid.base
     held, cut_start = whole.stop - base, grid.scan.cut_start
     unmarked_dummies = not cut_start and 0 < (base - whole.start) * run.tr_s <= LONGEST_DUMMIES_S
-    if held == run.volumes and (cut_start or unmarked_dummies):
+    named = grid.chain is not None and grid.chain.train.scanner_rank > 0
+    cropped = cut_start and (named or grid.onset_s(base) < grid.scan.quiet_s + grid.scan.slack_s)
+    if held == run.volumes and (cropped or unmarked_dummies):
         return Verdict({base: "the recording was cut to the scan, and holds as many volumes"})
     first = None
     if unmarked_dummies:
@@ -173,6 +206,13 @@ def judge_by_markers(grid: Grid, run: BoldRun, duration_s: float) -> Verdict:
         )
     surplus = span - run.volumes
     room_after = grid.slot_at(duration_s) - (base + span - 1)  # in volumes, from the last marker
+    if grid.chain.per_volume == 1 and grid.markers_near(
+        [base - 2, base - 1, base + span, base + span + 1]
+    ):
+        doubt = "the markers at one end of the scan are too irregular to be counted"
+        return Verdict(
+            {base: f"the marker at {grid.onset_s(base):.2f} s is the first image"}, doubt
+        )
     if surplus == 0:
         return Verdict({base: "the markers span as many volumes as the image has"})
     if surplus > 0 and run.declares(surplus):

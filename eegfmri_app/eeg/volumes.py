@@ -135,7 +135,8 @@ def _grid_of_scan(
 
 
 def _during(times_s: Floats, scan: Scan) -> Bools:
-    return (times_s >= scan.start_s - scan.slack_s) & (times_s < scan.stop_s - scan.slack_s)
+    start_s, stop_s = scan.start_s - scan.noisy_before_s, scan.stop_s + scan.noisy_after_s
+    return (times_s >= start_s - scan.slack_s) & (times_s < stop_s - scan.slack_s)
 
 
 def _judge_scan(grid: Grid, run: BoldRun, named: bool) -> Verdict:
@@ -197,7 +198,7 @@ def _spans(chain: Chain, run: BoldRun) -> list[Chain]:
 
 
 def _length(grid: Grid) -> int:
-    return len(grid.artifact_slots()) if grid.scan else grid.chain.span if grid.chain else 0
+    return max(len(grid.artifact_slots()), grid.chain.span if grid.chain else 0)
 
 
 def _contenders(judged: list[tuple[Grid, Verdict]], run: BoldRun) -> list[tuple[Grid, Verdict]]:

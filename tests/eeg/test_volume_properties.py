@@ -49,7 +49,7 @@ def sessions(draw, most_volumes=120):
     )
 
 
-def damaged(draw, session, before=True, after=True, ends=True):
+def damaged(draw, session, before=True, after=True, ends=True, most_jitter_s=0.05):
     """Volume markers, perhaps of dummies too, with some lost, some added, and all jittered."""
     times = session.acquired_s if before and draw(st.booleans()) else session.onsets_s
     places = st.integers(0, times.size - 1) | st.sampled_from(
@@ -60,7 +60,7 @@ def damaged(draw, session, before=True, after=True, ends=True):
     extra += [times[-1] + session.period_s * k for k in draw(st.sets(st.integers(1, 2))) if after]
     strays = session.rng.uniform(times[0], times[-1], draw(st.integers(0, 5)))
     times = np.sort(np.concatenate([np.delete(times, lost), extra, strays]))
-    jitter_s = draw(st.sampled_from([0, 0.002, 0.01, 0.05]))
+    jitter_s = draw(st.sampled_from([0, 0.002, 0.01, most_jitter_s]))
     times += session.rng.uniform(-jitter_s, jitter_s, times.size)
     return MarkerTrain(
         draw(st.sampled_from(["R128", "7"])), "", np.sort(np.ceil(times * SFREQ) / SFREQ)
@@ -104,9 +104,10 @@ def test_with_an_artifact_any_damage_gives_the_right_answer_or_none(session, dat
 
 @seeded(200)
 @given(sessions(), st.data())
-def test_with_an_artifact_losses_and_extras_at_the_end_are_never_refused(session, data):
-    trains = [damaged(data.draw, session, before=False), *decoys(data.draw, session)]
-    assert outcome(session, trains, [session.scan])
+def test_with_an_artifact_losses_or_extras_at_the_end_are_never_refused(session, data):
+    lose_ends = data.draw(st.booleans())
+    train = damaged(data.draw, session, False, not lose_ends, lose_ends, most_jitter_s=0.01)
+    assert outcome(session, [train, *decoys(data.draw, session)], [session.scan])
 
 
 @seeded(400)
@@ -146,7 +147,24 @@ def test_from_the_signal_a_cropped_recording_gives_the_right_answer_or_none(sess
     assert len(scans) == 1
     # Where the EEG stops early the first marker is taken on trust, and the report says so.
     whole = MarkerTrain("R128", "", session.onsets_s.round(3))
-    train = whole if crop == "early" else damaged(data.draw, session, before=False)
+    train = whole if crop == "early" else damaged(data.draw, session, before=False, after=False)
     trains = [train] * data.draw(st.booleans()) + decoys(data.draw, session)
     answered = outcome(session, trains, scans, start / SFREQ, stop_s)
     assert answered or crop in ("early", "both")
+
+
+@seeded(60)
+@given(sessions(most_volumes=40), st.data(), st.sampled_from([0.0, 0.3, 2.0]), st.booleans())
+def test_movement_anywhere_in_the_scan_never_shifts_good_markers(session, data, gain, lasting):
+    signal = gradient_signal(session.acquired_s, session.duration_s, SFREQ, session.rng)
+    ends_s = session.acquired_s[0], session.acquired_s[-1] + session.period_s
+    near_the_end = st.floats(0, 3).map(lambda volumes: ends_s[1] - volumes * session.period_s)
+    start = round(SFREQ * data.draw(near_the_end | st.floats(*ends_s)))
+    if lasting and gain:
+        signal[:, start:] *= gain
+    else:
+        burst = signal[:, start : start + round(2 * SFREQ * session.period_s)]
+        burst[:] = 2e-3 * gain * session.rng.standard_normal(burst.shape)
+    scans = find_scans(artifact_envelope([signal], SFREQ), session.run.tr_s)
+    answered = outcome(session, [MarkerTrain("R128", "", session.onsets_s.round(3))], scans)
+    assert answered or gain == 0  # an amplifier that falls silent looks like an aborted scan

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from eegfmri_app.bids import brainvision
+from eegfmri_app.bids.markers import group_markers
 from eegfmri_app.eeg.volume_artifact import Scan
-from eegfmri_app.eeg.volume_markers import MarkerTrain
+from eegfmri_app.eeg.volume_markers import MarkerTrain, find_chains
 from eegfmri_app.eeg.volume_rules import BoldRun
 from eegfmri_app.eeg.volumes import Evidence, align_volumes
 from eegfmri_app.errors import DataError
@@ -173,3 +175,34 @@ def test_a_pause_during_the_scan_is_refused_unless_every_volume_is_marked():
 def test_a_named_marker_that_does_not_keep_the_tr_is_refused():
     with pytest.raises(DataError, match="do not come every 2 s"):
         align({"R128": 14 + 2.16 * np.arange(60)}, marker="R128")
+
+
+def test_a_refusal_replaces_a_guess_where_the_first_markers_are_too_irregular():
+    onsets_s = at(0, 62) + np.r_[0.4, -0.4, np.zeros(60)]
+    with pytest.raises(DataError, match="too irregular"):
+        align({"R128": onsets_s})
+
+
+def test_a_nameless_pulse_is_not_trusted_in_a_recording_cut_to_the_scan():
+    whole = [Scan(0.0, 120.0, PERIOD_S, 0.01, True, True)]
+    assert_right(align({"7": TRUTH - 14}, whole, duration_s=120.0), TRUTH - 14)
+    with pytest.raises(DataError, match="volume_offset"):
+        align({"7": TRUTH - 13.3}, whole, duration_s=120.0)
+
+
+@pytest.mark.parametrize("marker", [None, "s"])
+def test_real_volume_and_slice_markers_agree(shared_data, marker):
+    folder = shared_data / "data" / "layouts" / "eeg_rest_fmri" / "derivatives"
+    header = brainvision.read_header(next(folder.glob("sub-32/eeg/*.vhdr")))
+    trains = group_markers(*brainvision.read_markers(header)[:2], "the recording")
+    evidence = Evidence(trains, [], header.sfreq_hz, header.number("DataPoints") / header.sfreq_hz)
+    found = align_volumes(evidence, BoldRun(2.16, 300), marker)
+    assert found.train.label == (marker or "Scan Start")
+    assert_right(found, 36 / 250 + 2.16 * np.arange(300), 1.1 / 250)
+    heartbeats = [train for train in trains if train.label == "R"]
+    assert heartbeats and not find_chains(heartbeats[0], 2.16, 250.0)
+
+
+def test_a_steady_heart_is_no_scanner():
+    beats_s = np.cumsum(np.random.default_rng(0).normal(1, 0.02, 600))
+    assert find_chains(MarkerTrain("R", "", beats_s), 2.0, SFREQ) == []
