@@ -20,10 +20,19 @@ if TYPE_CHECKING:
 _CUTS = {"Sagittal": (0, 14.0), "Coronal": (1, 0.0), "Axial": (2, 8.0)}
 _AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 _SHELLS = ("inner skull", "outer skull", "scalp")
-_THIN = {"linewidths": 0.6}
+_THIN = {"linewidths": 0.8}
 # Paul Tol's muted palette follows Okabe and Ito's, for heads with many tissues.
 _PALETTE = (
-    *("#F0E442", *COLOURS[2::-1], COLOURS[4], COLOURS[5], COLOURS[3], COLOURS[7]),
+    *(
+        "#F0E442",
+        COLOURS[2],
+        COLOURS[0],
+        COLOURS[1],
+        COLOURS[4],
+        COLOURS[5],
+        COLOURS[3],
+        COLOURS[7],
+    ),
     *("#332288", "#117733", "#882255", "#999933", "#44AA99", "#DDCC77", "#AA4499"),
 )
 
@@ -70,7 +79,7 @@ def plot_head(head: Head, background: Sampler) -> "Figure":
     scalp_mm = head.shells.mesh(SCALP).vertices_mm
     low, high = scalp_mm.min(0) - 8, scalp_mm.max(0) + 8
     names = list(dict.fromkeys(head.tissues.names.values())) if head.tissues else list(_SHELLS)
-    palette = _PALETTE if head.tissues else _PALETTE[2:]
+    palette = _PALETTE if head.tissues else (COLOURS[5], COLOURS[1], COLOURS[4])
     colours = [palette[number % len(palette)] for number in range(len(names))]
     for column, (title, (axis, offset_mm)) in zip(grid.T, _CUTS.items(), strict=True):
         across, up = (other for other in range(3) if other != axis)
@@ -98,7 +107,7 @@ def plot_head(head: Head, background: Sampler) -> "Figure":
         for number, name in enumerate(names):
             if ("skull" in name or "bone" in name) and (numbers == number).any():
                 column[0].contour(xs, ys, numbers == number, [0.5], colors=colours[number], **_THIN)
-        column[0].contour(xs, ys, numbers >= 0, [0.5], colors=COLOURS[5], **_THIN)
+        column[0].contour(xs, ys, numbers >= 0, [0.5], colors=COLOURS[4], **_THIN)
     handles = [Line2D([], [], color=colour, linewidth=5) for colour in colours]
     labels = [literal(name.replace("_", " ")) for name in names]
     figure.legend(handles[:24], labels[:24], loc="outside lower center", ncols=8)

@@ -16,6 +16,7 @@ from eegfmri_app.sources.hexahedra import Hexahedra
 from eegfmri_app.sources.multigrid import Multigrid
 
 _BLOCK_ELECTRODES = 16
+_DEEP_MM = 6.5
 _LEAST_GREY = 0.5
 _LEAST_EVENNESS = 0.4
 """Grey matter mixed with CSF or white matter passes; with a little skull it does not."""
@@ -24,6 +25,7 @@ _LEAST_EVENNESS = 0.4
 def fem_lead_field(
     conductivity: Floats,
     grey: Bools,
+    white: Bools,
     first_voxel_mm: Floats,
     element_mm: int,
     electrodes_mm: Floats,
@@ -31,13 +33,11 @@ def fem_lead_field(
 ) -> Floats:
     """(electrodes, sources, 3) in V/(A·m), in the average reference.
 
-    `conductivity` (S/m) and `grey` are on a 1 mm grid along the world's axes. The field jumps at
-    each boundary, so a source takes it from the nearest elements of grey matter.
+    `conductivity` (S/m) and the masks of `grey` and `white` matter are on a 1 mm grid along the
+    world's axes.
     """
     mesh = hexahedra.make_hexahedra(conductivity, first_voxel_mm, element_mm)
-    grey_share = hexahedra.block_means(grey, element_mm)[tuple(mesh.cells.T)]
-    hosts = (grey_share >= _LEAST_GREY) & (mesh.evenness >= _LEAST_EVENNESS)
-    slopes = _slopes_at(mesh, hosts, sources_mm)
+    slopes = _slopes_at(mesh, _hosts(mesh, grey, white), sources_mm)
     contacts = _contacts(mesh, electrodes_mm)
     matrix = hexahedra.stiffness(mesh)
     # Grounding one node fixes the constant. No current takes that way, as the sums are zero.
@@ -63,13 +63,28 @@ def _contacts(mesh: Hexahedra, electrodes_mm: Floats) -> sparse.csr_array:
     return sparse.csr_array(entries, (len(elements), mesh.n_nodes))
 
 
-def _slopes_at(mesh: Hexahedra, hosts: Bools, sources_mm: Floats) -> sparse.csr_array:
-    """(sources · 3, nodes) the gradient per metre, from the centres of the nearest `hosts`."""
+def _hosts(mesh: Hexahedra, grey: Bools, white: Bools) -> Bools:
+    """The elements whose field a source may take.
+
+    The field jumps at each boundary, so these are of grey matter. White matter serves only far
+    from any, since deep nuclei are often labelled white.
+    """
+    grey_share, white_share = (
+        hexahedra.block_means(mask, mesh.edge_mm)[tuple(mesh.cells.T)] for mask in (grey, white)
+    )
+    hosts = (grey_share >= _LEAST_GREY) & (mesh.evenness >= _LEAST_EVENNESS)
     if hosts.sum() < 8:
         raise DataError(
             f"The head has only {hosts.sum()} elements of grey matter to hold the sources. "
             "Check that the table of labels is the right one for the label image."
         )
+    deep = grey_share + white_share > 0.9
+    deep[deep] = KDTree(mesh.centres_mm[hosts]).query(mesh.centres_mm[deep])[0] > _DEEP_MM
+    return hosts | deep
+
+
+def _slopes_at(mesh: Hexahedra, hosts: Bools, sources_mm: Floats) -> sparse.csr_array:
+    """(sources · 3, nodes) the gradient per metre, from the centres of the nearest `hosts`."""
     distances_mm, nearest = KDTree(mesh.centres_mm[hosts]).query(sources_mm, 8)
     weights = np.exp(-2 * (distances_mm**2 - distances_mm[:, :1] ** 2) / mesh.edge_mm**2)
     weights /= weights.sum(1, keepdims=True)

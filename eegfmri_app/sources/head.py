@@ -19,7 +19,7 @@ class Head:
     fiducials_mm: Floats
     """(3, 3) nasion, left and right preauricular point."""
     places: dict[str, Floats]
-    """The 10-05 places on this scalp, by their names in lower case."""
+    """The 10-05 places, on or near this scalp, by their names in lower case."""
     grid_mm: Floats
     """(sources, 3) where the template's grid points lie in this head."""
     surface_mm: Floats

@@ -20,7 +20,7 @@ _LEAST_FILL = 0.2
 
 @dataclass(frozen=True)
 class Hexahedra:
-    edge_mm: float
+    edge_mm: int
     origins_mm: Floats
     """(elements, 3) the lowest corner of each."""
     nodes: Ints

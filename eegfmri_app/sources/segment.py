@@ -8,6 +8,7 @@ wherever the image does not show it: at the face, the ears, the skull's base, an
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.sources import sphere
@@ -19,6 +20,9 @@ _STEP_MM = 0.5
 _RADII_MM = np.arange(20, 170, _STEP_MM)
 _SEARCH_MM = 25.0
 _LEAST_CSF_MM = 1.5
+_USUAL_CSF_MM = 2.0
+_BRIGHT_FAT = 1.2
+"""Times grey matter: a scalp that is brighter was imaged without fat suppression."""
 _THICKEST_SKULL_MM = 9.0
 """A T1w cannot tell CSF from bone. What the dark band has beyond this is taken to be CSF."""
 _LEAST_COVER_MM = 6.0
@@ -57,15 +61,15 @@ def segment_head(t1w: Sampler, brain: Sampler, guide: Shells, fiducials_mm: Floa
 
     scalp, scalp_seen = _scalp_edge(signal, cortex, guide.radii_mm[SCALP])
     scalp, scalp_seen = _blend(scalp, scalp_seen & cranium, guide.radii_mm[SCALP])
-    outer, skull_seen = _skull_edge(signal, cortex, scalp)
+    inner, outer, skull_seen = _skull_edges(signal, cortex, scalp, scalp_seen)
+    inner, _ = _blend(inner, skull_seen, cortex + _USUAL_CSF_MM)
     usual = guide.radii_mm[OUTER_SKULL] - guide.radii_mm[INNER_SKULL]
-    outer, skull_seen = _blend(outer, skull_seen & scalp_seen, cortex + _LEAST_CSF_MM + usual)
-    inner = np.maximum(cortex + _LEAST_CSF_MM, outer - _THICKEST_SKULL_MM)
+    outer, skull_seen = _blend(outer, skull_seen, inner + usual)
+    inner = np.maximum.reduce([inner, cortex + _LEAST_CSF_MM, outer - _THICKEST_SKULL_MM])
     shells = nested(guide.centre_mm, inner, outer, scalp)
     skull_mm, scalp_mm = np.median(np.diff(shells.radii_mm, axis=0)[:, cranium], axis=1)
-    return Segmentation(
-        shells, scalp_seen[cranium].mean(), skull_seen[cranium].mean(), skull_mm, scalp_mm
-    )
+    figures = scalp_seen[cranium].mean(), skull_seen[cranium].mean(), skull_mm, scalp_mm
+    return Segmentation(shells, *map(float, figures))
 
 
 def outline(head: Sampler, guide: Shells) -> Shells:
@@ -88,15 +92,28 @@ def _scalp_edge(signal: Floats, cortex: Floats, usual: Floats) -> tuple[Floats, 
     return edge, (edge > cortex + _LEAST_COVER_MM) & (rough < usual + _SEARCH_MM - 2)
 
 
-def _skull_edge(signal: Floats, cortex: Floats, scalp: Floats) -> tuple[Floats, Bools]:
-    """The outer end of the last dark stretch under the scalp, so that marrow counts as skull."""
-    window = _between(cortex + 1, scalp - 3.5)
+def _skull_edges(
+    signal: Floats, cortex: Floats, scalp: Floats, scalp_seen: Bools
+) -> tuple[Floats, Floats, Bools]:
+    """The inner and outer edge of the bone, and where there is a dark band to show them."""
+    window = _between(cortex + 1, scalp - 3)
     bone = np.min(signal, axis=1, where=window, initial=1e6)
     soft = np.max(signal, axis=1, where=_between(np.maximum(scalp - 10, cortex), scalp), initial=0)
     # Fat can be far brighter than the muscle that lies on the bone.
-    level = (bone + np.minimum(soft, 0.8)) / 2
-    edge = _last(window & (signal < level[:, None])) + _STEP_MM / 2
-    return edge, (bone < 0.6 * np.minimum(soft, 1)) & (edge > cortex + 2)
+    dark = signal < (bone + np.minimum(soft, 0.8))[:, None] / 2
+    if scalp_seen.any() and np.median(soft[scalp_seen]) > _BRIGHT_FAT:
+        # Marrow is bright too and splits the band, so the bone ends with the last dark stretch.
+        inner, outer = cortex + _USUAL_CSF_MM, _last(window & dark) + _STEP_MM / 2
+    else:
+        # With fat suppressed, the last dark stretch is the scalp's fat. Bone is the widest one.
+        broad = ndimage.uniform_filter1d(signal, round(3 / _STEP_MM) + 1, axis=1)
+        middle = _RADII_MM[np.where(window, broad, np.inf).argmin(1)]
+        inner = _last(~dark & _between(cortex, middle)) + _STEP_MM / 2
+        inner = np.clip(inner, cortex + _LEAST_CSF_MM, cortex + 5)
+        beyond = np.where(~dark & _between(middle, scalp), _RADII_MM, scalp[:, None])
+        outer = beyond.min(1) - _STEP_MM / 2
+    contrast = bone < 0.6 * np.minimum(soft, 1)
+    return inner, outer, scalp_seen & contrast & (outer > cortex + 2) & (outer < scalp - 2)
 
 
 def _envelope(brain: Bools, guide: Shells) -> Floats:

@@ -1,6 +1,6 @@
 """Source spaces: the same template points in every subject, and the way to and from images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import Literal
@@ -31,6 +31,7 @@ class SourceSpace:
     """Surface: (triangles, 3)."""
     columns_mni: Floats | None = None
     """Surface: (sources, 2, 3) the white and the pial end of each source's cortical column."""
+    _painters: dict[tuple, sparse.csr_array] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def n_sources(self) -> int:
@@ -101,6 +102,12 @@ class SourceSpace:
 
     def _painter(self, shape: tuple[int, ...], affine: Floats) -> sparse.csr_array:
         """(voxels in C order, sources)."""
+        key = shape, affine.tobytes()
+        if key not in self._painters:
+            self._painters[key] = self._nearest_sources(shape, affine)
+        return self._painters[key]
+
+    def _nearest_sources(self, shape: tuple[int, ...], affine: Floats) -> sparse.csr_array:
         centres = apply_affine(affine, np.indices(shape).reshape(3, -1).T)
         tree = KDTree(self.positions_mni)
         if self.kind == "grid":

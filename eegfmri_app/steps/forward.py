@@ -95,6 +95,7 @@ def solve_gain(
         gain = fem_lead_field(
             head.tissues.mapped(sigmas),
             head.tissues.mask(conductivity.GREY),
+            head.tissues.mask(conductivity.WHITE),
             head.tissues.first_voxel_mm,
             settings.fem_voxel_mm,
             electrodes_mm,
