@@ -12,6 +12,8 @@ from pathlib import Path
 
 from eegfmri_app.bids.writing import PARTIAL_PREFIX, write_json
 
+_UNFINISHED = ".unfinished"
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -52,8 +54,23 @@ class Ledger:
         found = {path.stem: self.read(path.stem) for path in sorted(self.folder.glob("*.json"))}
         return {name: entry for name, entry in found.items() if entry}
 
+    def note(self, name: str, path: Path) -> None:
+        """Note a file of a job that is still running, so that it is found if the job is killed."""
+        if self.is_output(path):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with (self.folder / f"{name}{_UNFINISHED}").open("a", encoding="utf-8") as journal:
+                journal.write(f"{path.relative_to(self.out_dir).as_posix()}\n")
+
+    def is_output(self, path: Path) -> bool:
+        """Whether a file lies in a subject's or the group's folder, and not in a work folder."""
+        if not path.is_relative_to(self.out_dir) or ".." in path.parts[len(self.out_dir.parts) :]:
+            return False
+        top = path.relative_to(self.out_dir).parts[0]
+        return top == "group" or top.startswith("sub-")
+
     def write(self, name: str, entry: Entry) -> None:
         write_json(self.folder / f"{name}.json", asdict(entry))
+        (self.folder / f"{name}{_UNFINISHED}").unlink(missing_ok=True)
 
     def is_whole(self, entry: Entry) -> bool:
         paths = {self.out_dir / name: size for name, size in entry.files.items()}
@@ -61,11 +78,18 @@ class Ledger:
 
     def remove(self, name: str) -> None:
         """Delete an entry, and the files that it lists."""
-        if entry := self.read(name):
-            for file in entry.files:
-                if not Path(file).is_absolute() and ".." not in Path(file).parts:
-                    (self.out_dir / file).unlink(missing_ok=True)
+        entry, journal = self.read(name), self.folder / f"{name}{_UNFINISHED}"
+        noted = journal.read_text(encoding="utf-8").splitlines() if journal.exists() else []
+        for file in [*(entry.files if entry else ()), *filter(None, noted)]:
+            if self.is_output(self.out_dir / file):
+                (self.out_dir / file).unlink(missing_ok=True)
         (self.folder / f"{name}.json").unlink(missing_ok=True)
+        journal.unlink(missing_ok=True)
+
+    def remove_unfinished(self) -> None:
+        """Delete what killed jobs wrote. No job of this ledger may be running."""
+        for journal in self.folder.glob(f"*{_UNFINISHED}"):
+            self.remove(journal.stem)
 
     def remove_where(self, unwanted: Callable[[Entry], bool]) -> list[str]:
         """Remove entries with their files, and return the names of their jobs."""

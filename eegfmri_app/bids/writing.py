@@ -5,7 +5,7 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -19,7 +19,7 @@ from eegfmri_app.errors import OutputError
 
 PARTIAL_PREFIX = ".partial-"
 
-_written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
+_listeners: ContextVar[tuple[Callable[[Path], None], ...]] = ContextVar("listeners", default=())
 _marks: ContextVar[Mapping[str, Any] | None] = ContextVar("marks", default=None)
 # A spreadsheet would run such a cell as a formula.
 _FORMULA = re.compile(r"^(?=[=@]|[+-](?![\d.]+(?:[eE][+-]?\d+)?$).)", re.DOTALL)
@@ -27,16 +27,21 @@ _ESCAPED_FORMULA = re.compile(r"^'(?=[=@+-])")
 
 
 @contextmanager
+def announcing_outputs(listener: Callable[[Path], None]) -> Iterator[None]:
+    """Tell `listener` of each file that is written inside the block, just before it appears."""
+    token = _listeners.set((*_listeners.get(), listener))
+    try:
+        yield
+    finally:
+        _listeners.reset(token)
+
+
+@contextmanager
 def recording_outputs() -> Iterator[list[Path]]:
     """Collect the paths of all files that are written inside the block."""
-    outer, paths = _written.get(), list[Path]()
-    token = _written.set(paths)
-    try:
+    paths: list[Path] = []
+    with announcing_outputs(paths.append):
         yield paths
-    finally:
-        _written.reset(token)
-        if outer is not None:
-            outer.extend(paths)
 
 
 @contextmanager
@@ -58,9 +63,9 @@ def whole_files(folder: Path) -> Iterator[Path]:
         staging = Path(tempfile.mkdtemp(prefix=PARTIAL_PREFIX, dir=folder))
         yield staging
         for path in sorted(staging.iterdir()):
-            target = path.replace(folder / path.name)
-            if (paths := _written.get()) is not None:
-                paths.append(target)
+            for listener in _listeners.get():
+                listener(folder / path.name)
+            path.replace(folder / path.name)
     except OSError as error:
         raise OutputError(
             f"Cannot write to {folder}: {error.strerror or error}. "

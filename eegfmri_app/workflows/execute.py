@@ -13,13 +13,14 @@ import sys
 import time
 import traceback
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
 from eegfmri_app.bids.ledger import Entry, Ledger
-from eegfmri_app.bids.writing import marking_sidecars, recording_outputs, whole
+from eegfmri_app.bids.writing import announcing_outputs, marking_sidecars, recording_outputs, whole
 from eegfmri_app.errors import AppError, OutputError, UnsupportedError
 from eegfmri_app.workflows.keys import digest
 
@@ -63,8 +64,8 @@ class _HeldUpError(Exception):
 
 
 def store(path: Path, value: Call | Outcome) -> None:
-    with whole(path) as partial:
-        partial.write_bytes(pickle.dumps(value))
+    with whole(path) as temporary:
+        temporary.write_bytes(pickle.dumps(value))
 
 
 def read_outcome(folder: Path) -> Outcome | None:
@@ -122,7 +123,8 @@ def _run(folder: Path) -> Outcome:
                 arguments["scratch"] = folder / "scratch"
                 arguments["scratch"].mkdir()
             # One thread, since sums come out differently on several.
-            with threadpool_limits(1), marking_sidecars(call.marks):
+            journal = announcing_outputs(partial(call.ledger.note, folder.name))
+            with threadpool_limits(1), marking_sidecars(call.marks), journal:
                 value = call.step(**arguments)
             stamp = digest(call.key, *after, *after.values())
             outcome = Outcome("done", stamp, value, seconds=time.monotonic() - started)
@@ -132,9 +134,9 @@ def _run(folder: Path) -> Outcome:
             outcome = replace(_explain(error, folder), seconds=time.monotonic() - started)
             # A section of the report may show why the step failed; the rest would mislead.
             kept = [path for path in written if path.name.endswith("_section.json")]
-            for path in set(written) - set(kept):
-                path.unlink(missing_ok=True)
             if kept and outcome.exit_code != OutputError.exit_code:
+                for path in set(filter(call.ledger.is_output, written)) - set(kept):
+                    path.unlink(missing_ok=True)
                 call.ledger.write(folder.name, _entry(call, outcome, after, kept))
             return outcome
 
@@ -167,20 +169,12 @@ def _entry(call: Call, outcome: Outcome, after: dict[str, str], written: list[Pa
     files = {
         path.relative_to(out_dir).as_posix(): path.stat().st_size
         for path in written
-        if path.is_file() and _is_output(path, call.ledger)
+        if path.is_file() and call.ledger.is_output(path)
     }
     usage = resource.getrusage(resource.RUSAGE_SELF)
     peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     seconds, cpu_seconds = round(outcome.seconds, 1), round(usage.ru_utime + usage.ru_stime, 1)
     return Entry(call.name, outcome.stamp, after, files, seconds, cpu_seconds, round(peak_mb))
-
-
-def _is_output(path: Path, ledger: Ledger) -> bool:
-    """Whether a file lies in a subject's or the group's folder, and not in a work folder."""
-    if not path.is_relative_to(ledger.out_dir):
-        return False
-    top = path.relative_to(ledger.out_dir).parts[0]
-    return top == "group" or top.startswith("sub-")
 
 
 def _explain(error: Exception, folder: Path) -> Outcome:

@@ -1,5 +1,6 @@
 """The adapter that turns jobs into Nipype nodes, and runs them."""
 
+import gc
 import logging
 import re
 import shutil
@@ -47,6 +48,8 @@ def run_jobs(jobs: Mapping[Ledger, Iterable[Job]], engine: Engine) -> dict[Job, 
         raise ValueError("two jobs share a name")
     if not ledgers:
         return {}
+    for ledger in jobs:
+        ledger.remove_unfinished()
     nodes = {job: _node(job, ledger, engine) for job, ledger in ledgers.items()}
     workflow = Workflow(_WORKFLOW, base_dir=str(engine.work_dir))
     workflow.add_nodes(list(nodes.values()))
@@ -68,10 +71,15 @@ def run_jobs(jobs: Mapping[Ledger, Iterable[Job]], engine: Engine) -> dict[Job, 
         logging.getLogger(f"nipype.{name}").setLevel("INFO" if engine.verbose else "CRITICAL")
     progress = _Progress({engine.folder(job).name: job for job in nodes}, engine)
     lost = ""
+    gc.freeze()  # Nipype collects garbage each time it polls, which would keep a core busy
     try:
         workflow.run(engine.plugin.runner(engine.nprocs, engine.mem_gb, progress))
     except (RuntimeError, OSError) as error:  # steps never raise, so the machinery failed
         lost = (str(error).strip().splitlines() or [""])[-1]
+    finally:
+        gc.unfreeze()
+    for ledger in jobs:
+        ledger.remove_unfinished()
     reason = (
         f"It was stopped from outside ({lost}). Check memory, time limits and free disk space, "
         "then run the same command again."
