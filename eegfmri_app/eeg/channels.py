@@ -13,6 +13,7 @@ WIDESPREAD = 0.25
 _WINDOW_S = 2.0
 _FLAT_V = 1e-7
 _OFTEN = 0.1  # of the windows
+_BELOW_USUAL = 0.45
 _UNSHARED_RATIO = 3.0
 _NOISE_RATIO = 10.0
 _MOST_LOST = 0.02  # of a channel's samples
@@ -44,7 +45,7 @@ def find_bad_channels(data: Floats, lost: Bools, least_correlation: float) -> di
 
     likeness = _best_correlations(windows / (sizes[:, :, None] + 1e-20))
     # Sparse caps correlate less, so the limit also follows what is usual in each window.
-    limit = np.minimum(least_correlation, 0.6 * np.median(likeness, axis=0))
+    limit = np.minimum(least_correlation, np.median(likeness, axis=0) - _BELOW_USUAL)
     mark((likeness < limit).mean(axis=1) > _OFTEN, "unlike every other channel")
     unshared = sizes * np.sqrt(1 - np.minimum(likeness, 1) ** 2)
     large = unshared > _UNSHARED_RATIO * np.median(sizes, axis=0)

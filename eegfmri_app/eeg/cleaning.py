@@ -104,8 +104,11 @@ def clean_signals(
     loop_share = pulse = None
     if settings.regress_loops and "loop" in signals.kinds:
         loop_share = regress_loops(signals.rows("eeg", "eog"), signals.rows("loop"))
-    wanted = beats is not None and "pulse" not in ignore
-    if wanted and (settings.pulse.when == "always" or scanner.has_pulse_artifact(eeg, beats)):
+    if (
+        beats is not None
+        and "pulse" not in ignore
+        and scanner.wants_pulse_removal(eeg, beats, settings.pulse)
+    ):
         pulse = scanner.remove_pulse(signals.rows("eeg", "eog"), beats, settings.pulse, seed)
 
     bad_channels = _bad_channels(signals, settings)

@@ -14,6 +14,7 @@ MARGIN = 24
 
 _BLOCK_S = 400.0  # long scans are modelled in blocks, so time is linear and memory is bounded
 _BLOCK_VOLUMES = (60, 400)
+_ROUNDS = 3
 _EDGE_S = 0.12
 _CONTEXT_S = 12.0
 
@@ -63,7 +64,7 @@ def remove_gradient_lowrank(data: Floats, volumes: Volumes) -> int:
     modes = 0
     for block, epochs in volume_blocks(data, volumes):
         learnt = interior(volumes, block)
-        model = fit_repeats(epochs[learnt])
+        model = fit_repeats(epochs[learnt], _ROUNDS)
         modes = max(modes, model.modes)
         scores = model.scores[np.abs(np.arange(len(block))[:, None] - learnt).argmin(axis=1)]
         subtract_volumes(data, volumes, block, np.tensordot(scores, model.waveforms, 1))

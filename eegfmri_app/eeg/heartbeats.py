@@ -85,12 +85,17 @@ def beats_from_eeg(eeg: Floats) -> Heartbeats | None:
         return None
     template = _learn_shape(white, bumps, reach=round(0.3 * rate), rate=rate)
     beats = _track(_match(white, template), rate, "EEG", hints=bumps[:0])
-    # What is left of the gradient artifact also repeats, but more steadily than any heart.
-    if beats is None or np.median(np.abs(np.diff(beats.times_s, 2))) < 0.003:
+    if beats is None or _is_clockwork(beats.times_s):
         return None
     peak = ndimage.uniform_filter1d((template**2).sum(axis=0), 5).argmax() - template.shape[1] // 2
     times_s = beats.times_s + peak / rate - _PULSE_DELAY_S
     return Heartbeats(times_s[times_s >= 0], "EEG", beats.clear_share)
+
+
+def _is_clockwork(times_s: Floats) -> bool:
+    """What is left of the gradient artifact also repeats, but more steadily than any heart."""
+    spans_s = times_s[8:] - times_s[:-8]
+    return bool(np.mean(np.abs(spans_s - np.median(spans_s)) < 0.004) > 0.25)
 
 
 def _around(signals: Floats, centres: Ints, reach: int) -> Floats:

@@ -57,7 +57,9 @@ def reject_components(
     components = decompose(data, usable, settings.components, seed)
     sources = components.unmixing @ data
     labels = label_components(components, sources, clues)
-    removed = {index: kind for index, kind in labels.items() if kind in settings.remove}
+    removed: dict[int, str] = {
+        index: kind for index, kind in labels.items() if kind in settings.remove
+    }
     maps, courses = components.mixing[:, list(removed)], sources[list(removed)]
     before = float(np.einsum("ct,ct->c", data, data).sum())
     for channel, weights in zip(data, maps, strict=True):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
-from eegfmri_app.arrays import Bools, Floats
+from eegfmri_app.arrays import Bools, Complexes, Floats
 from eegfmri_app.eeg.repeats import whitening_pair
 from eegfmri_app.eeg.resampling import SFREQ, read_between
 
@@ -30,7 +30,7 @@ class Volumes:
     def stops(self) -> Floats:
         """A volume lasts until the next, unless the scanner paused."""
         following = np.append(self.starts[1:], np.inf)
-        adjoining = following - self.starts < self.period + _SEARCH_SAMPLES
+        adjoining = following - self.starts < self.period + 3 * _SEARCH_SAMPLES
         return np.where(adjoining, following, self.starts + self.period)
 
     def mask(self, n_samples: int) -> Bools:
@@ -65,7 +65,7 @@ def locate_volumes(data: Floats, onsets_s: Floats, align: bool = True) -> Volume
         starts = _carry_over(starts, refined, whole, period)
         sizes = np.array([_size(probe, template, start) for start in starts])
     # An aborted last volume has too little artifact to teach the model anything.
-    typical = np.abs(sizes / np.median(sizes[whole]) - 1) < _PRESENT
+    typical = np.abs(sizes - np.median(sizes[whole])) < _PRESENT * np.median(sizes[whole])
     learnt = whole & typical if (whole & typical).mean() > 0.5 else whole
     slice_period = _slice_period(_epochs(probe, starts[learnt][:40], length).mean(axis=0))
     return Volumes(starts, period, learnt, slice_period)
@@ -85,6 +85,8 @@ def _epochs(data: Floats, starts: Floats, length: int) -> Floats:
 def _timing_signals(data: Floats, starts: Floats, length: int) -> Floats:
     """The few combinations of channels in which the artifact is largest against the EEG."""
     epochs = np.diff(_epochs(data, starts[:40], length + 1))
+    power = ((epochs - np.median(epochs, axis=0)) ** 2).sum(axis=(1, 2))
+    epochs = epochs[power <= 4 * np.median(power)]  # no dropouts, and no large movements
     mean = epochs.mean(axis=0)
     left = np.hstack(list(epochs - mean))
     whitener, _ = whitening_pair(left @ left.T / left.shape[1], floor=1e-2)
@@ -102,17 +104,18 @@ def _size(probe: Floats, template: Floats, start: float) -> float:
     )
 
 
-def _unmarked(probe: Floats, template: Floats, starts: Floats, period: float) -> list[float]:
+def _unmarked(probe: Floats, template: Floats, starts: Floats, period: float) -> Floats:
     """Step outward from each end of the scan, and into each gap, while the artifact goes on."""
-    known = starts.tolist()
+    found = np.empty(0)
     for step in (period, -period):
-        for start in list(known):
-            while np.abs(np.array(known) - (start + step)).min() > 0.9 * period:
+        known = np.append(starts, found)
+        for start in known:
+            while np.abs(known - (start + step)).min() > 0.9 * period:
                 start = _next_volume(probe, template, start + step)
                 if np.isnan(start):
                     break
-                known.append(start)
-    return known[len(starts) :]
+                found = np.append(found, start)
+    return found
 
 
 def _next_volume(probe: Floats, template: Floats, expected: float) -> float:
@@ -135,7 +138,7 @@ def _shifts(probe: Floats, template: Floats, starts: Floats) -> Floats:
     for coarse in (True, False):
         epochs = _epochs(probe, starts + shifts, length)
         spectra = fft.rfft(epochs * taper)
-        reference = spectra[len(spectra) // 2] if coarse else spectra.mean(axis=0)
+        reference = spectra[_most_usual(spectra)] if coarse else spectra.mean(axis=0)
         cross = np.einsum("ecf,cf->ef", spectra, reference.conj())
         step = np.zeros(len(starts))
         if coarse:
@@ -146,6 +149,11 @@ def _shifts(probe: Floats, template: Floats, starts: Floats) -> Floats:
             step -= np.clip(turned.imag @ radians / curvature, -0.2, 0.2)
         shifts += step - np.median(step)
     return shifts
+
+
+def _most_usual(spectra: Complexes) -> int:
+    """The volume of median power, which is unlikely to be a damaged one."""
+    return int(np.argsort((np.abs(spectra) ** 2).sum(axis=(1, 2)))[len(spectra) // 2])
 
 
 def _carry_over(starts: Floats, refined: Floats, whole: Bools, period: float) -> Floats:

@@ -10,6 +10,7 @@ from eegfmri_app.eeg.repeats import fit_repeats
 from eegfmri_app.eeg.resampling import SFREQ
 
 _BLOCK_BEATS = 500  # long recordings are modelled in blocks, so time is linear
+_ROUNDS = 8
 _HIGHEST_HZ = 62.0
 _CYCLES = 1.2  # the artifact may ring on into the next beat
 _FADE = 8  # samples
@@ -79,7 +80,9 @@ def remove_pulse_lowrank(data: Floats, beats: Ints) -> int:
         subtract_beats(
             data, block, window, np.broadcast_to(template, (len(block), *template.shape))
         )
-        model = fit_repeats(cut_beats(data, block, window) + template, _HIGHEST_HZ)
+        epochs = cut_beats(data, block, window) + template
+        # In so short an epoch, a strong steady rhythm would pass for a mode with a far map.
+        model = fit_repeats(epochs, _ROUNDS, _HIGHEST_HZ, far_maps=False)
         fitted = model.fitted()
         fitted -= model.waveforms[0]
         fitted *= overlap_shares(block, window)

@@ -17,11 +17,14 @@ from eegfmri_app.eeg.resampling import SFREQ
 
 _BAND_EDGES_HZ = (0, 3, 7, 13, 20, 30, 45, 62, 82, 104)
 _SAMPLES_PER_CHANNEL = 6  # at least, in a band, for its covariance
-_MOST_ROUNDS = 6
-_SETTLED = 1.2  # a round that adds fewer modes than this is the last
+_CELL_FLOOR = 0.02
+_PRESENT = 1.0  # times the EEG's power on one map
+_DOMINANT = 10.0  # times the EEG's power on all
+_LEAST_NOISE = 0.64
+_MEDIAN_OF = 15  # epochs
 _EPOCHS_PER_MODE = 5
 _LEAKAGE = 0.03  # of a band's covariance, added to the next, which a filter may have emptied
-_MODE_MARGIN = 1.1  # over the largest eigenvalue of epochs with scrambled phases
+_MODE_MARGIN = 1.05  # over the largest eigenvalue of epochs with scrambled phases
 _NOISE_FLOOR = 1e-5  # of a band's mean variance; channels may be linearly dependent
 
 
@@ -41,8 +44,13 @@ class RepeatModel:
         return np.tensordot(self.scores, self.waveforms, 1)
 
 
-def fit_repeats(epochs: Floats, highest_hz: float = SFREQ / 2) -> RepeatModel:
-    """Model `epochs` (epochs, channels, samples) up to `highest_hz`."""
+def fit_repeats(
+    epochs: Floats, rounds: int, highest_hz: float = SFREQ / 2, *, far_maps: bool = True
+) -> RepeatModel:
+    """Model `epochs` (epochs, channels, samples) up to `highest_hz`, in at most `rounds`.
+
+    `far_maps` also seeks modes whose scalp maps have nothing in common with the mean's.
+    """
     n_epochs, n_channels, n_samples = epochs.shape
     coefficients = fft.dct(epochs, norm="ortho")
     spans = _band_spans(n_epochs, n_channels, n_samples, highest_hz)
@@ -51,17 +59,20 @@ def fit_repeats(epochs: Floats, highest_hz: float = SFREQ / 2) -> RepeatModel:
 
     scores = np.ones((n_epochs, 1), np.float32)
     # At first the artifact's own changes swell the covariance and hide its weaker modes.
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         known = scores.shape[1]
         below = np.zeros((n_channels, n_channels))
         for band in bands:
             below = band.whiten(scores, floor=_LEAKAGE * below)
             band.fit(scores)
-        scores = _mode_scores(bands, limit=n_epochs // _EPOCHS_PER_MODE)
+        scores = _mode_scores(bands, known_maps=True)
+        # That search is the keener one, but it is blind to a mode with a scalp map of its own.
+        if far_maps and (known == 1 or scores.shape[1] <= known):
+            scores = max(scores, _mode_scores(bands, known_maps=False), key=np.size)
         for band in bands:
             band.fit(scores)
         scores = _refit_scores(bands, scores)
-        if scores.shape[1] <= _SETTLED * known:
+        if scores.shape[1] <= known:
             break
 
     waveforms = np.zeros((scores.shape[1], n_channels, n_samples), np.float32)
@@ -82,8 +93,11 @@ class _Band:
 
     def __init__(self, coefficients: Floats) -> None:
         self.data = np.ascontiguousarray(coefficients.transpose(0, 2, 1), np.float32)
-        self.waveforms = self.data.mean(axis=0, keepdims=True)
-        self.weights = np.ones(len(self.data), np.float32)
+        # One dropout would otherwise spoil the first mean, and hide every mode.
+        some = self.data[:: len(self.data) // _MEDIAN_OF + 1]
+        self.weights = _weights(_power(self.data - np.median(some, axis=0)))
+        shares = self.weights**2 / (self.weights**2).sum()
+        self.waveforms = np.tensordot(shares[None], self.data, 1)
 
     def whiten(self, scores: Floats, floor: Floats) -> Floats:
         """Take the covariance of what the model leaves; noisy epochs count for less."""
@@ -93,16 +107,36 @@ class _Band:
         self.whitener, self._colourer = whitening_pair(covariance)
         self.white_left = _times(left, self.whitener)
         self.white = _times(self.data, self.whitener)
-        power = np.einsum("efc,efc->e", self.white_left, self.white_left) + 1e-20
-        self.weights = np.sqrt(np.median(power) / np.maximum(power, np.median(power) / 2))
-        self._noise = max(0.8, float(np.sqrt(np.mean(power * self.weights**2) / left[0].size)))
+        self.weights = _weights(_power(self.white_left))
+        # Alpha is narrower than its band, so each frequency keeps a noise level of its own.
+        levels = np.einsum("efc,efc->fe", self.white_left, self.white_left) @ self.weights**2
+        self._noise = np.sqrt(np.maximum(levels / left[:, 0].size, _LEAST_NOISE))[:, None]
         return covariance
 
-    def centred(self) -> Floats:
-        """Each epoch's departure from the mean, on the artifact's scalp maps alone."""
-        on_maps = _times(self.white, self.maps)
-        mean = np.tensordot(self.weights**2 / (self.weights**2).sum(), on_maps, 1)
-        return np.asarray((on_maps - mean) * self.weights[:, None, None])
+    def departures(self, weights: Floats, known_maps: bool) -> tuple[Floats, Floats]:
+        """Each epoch less the mean, and less the model; perhaps on the maps found so far alone.
+
+        Each frequency is whitened once more, so that no narrow rhythm passes for a mode.
+        """
+        weights = weights[:, None, None]
+        whole, left = self.white, self.white_left * weights
+        if known_maps:
+            # Where there is no mean artifact, there is none that could change.
+            present = (self.white_waveforms[0] ** 2).sum(axis=1).mean() > _PRESENT
+            maps = self.maps if present else self.maps[:, :0]
+            whole, left = _times(whole, maps), _times(left, maps)
+        else:
+            # Movement changes the artifact only at frequencies where there is one.
+            dominant = (self.white_waveforms[0] ** 2).mean(axis=1) > _DOMINANT
+            whole, left = whole[:, dominant], left[:, dominant]
+        centred = (whole - (whole * weights**2).sum(axis=0) / (weights**2).sum()) * weights
+        centred, left = centred.swapaxes(0, 1), left.swapaxes(0, 1)
+        variances, axes = np.linalg.eigh(left.swapaxes(1, 2) @ left / len(weights))
+        # All channels have too few epochs to be whitened, so there only peaks are cut down.
+        by_chance = (1 + (left.shape[2] / len(weights)) ** 0.5) ** 2
+        floored = np.maximum(variances, _CELL_FLOOR if known_maps else by_chance)
+        whiteners = axes / np.sqrt(floored[:, None])
+        return (centred @ whiteners).swapaxes(0, 1), (left @ whiteners).swapaxes(0, 1)
 
     def fit(self, scores: Floats) -> None:
         """Regress on `scores`, and keep the maps and time courses that stand above the noise."""
@@ -110,10 +144,21 @@ class _Band:
         noisy = np.tensordot(basis.T * self.weights, self.white, 1) / self._noise
         self.maps, map_gains = _shrinkage(noisy.reshape(-1, noisy.shape[2]))
         courses, gains = _shrinkage(noisy.transpose(0, 2, 1).reshape(-1, noisy.shape[1]))
-        on_maps = noisy @ (self.maps * map_gains)
-        kept = (courses * gains) @ courses.T @ on_maps @ self.maps.T * self._noise
-        self.white_waveforms = np.tensordot(np.linalg.pinv(triangle), kept, 1)
+        core = courses.T @ noisy @ self.maps
+        # A mode that shows only in other bands would bring nothing but noise to this one.
+        mode_gains = np.maximum(1 - core[0].size / _power(core), 0)[:, None, None]
+        kept = (courses * gains) @ (core * mode_gains) @ (self.maps * map_gains).T
+        self.white_waveforms = np.tensordot(np.linalg.pinv(triangle), kept * self._noise, 1)
         self.waveforms = self.white_waveforms @ self._colourer
+
+
+def _power(epochs: Floats) -> Floats:
+    return np.asarray(np.einsum("efc,efc->e", epochs, epochs) + 1e-30)
+
+
+def _weights(power: Floats) -> Floats:
+    """Gains (epochs,) that bring every epoch to the usual power."""
+    return np.asarray(np.sqrt(np.median(power) / np.maximum(power, np.median(power) / 2)))
 
 
 def _times(tensor: Floats, matrix: Floats) -> Floats:
@@ -131,26 +176,32 @@ def _band_spans(n_epochs: int, n_channels: int, n_samples: int, highest_hz: floa
     return [slice(*pair) for pair in pairwise([*edges, wanted[-1]])]
 
 
-def _mode_scores(bands: list[_Band], limit: int) -> Floats:
+def _mode_scores(bands: list[_Band], known_maps: bool) -> Floats:
     """A constant, and the ways (epochs, modes) in which epochs differ by more than chance."""
     n_epochs = len(bands[0].data)
+    limit = n_epochs // _EPOCHS_PER_MODE
     rng = np.random.default_rng(0)
-    likeness, chance = np.zeros((2, n_epochs, n_epochs), np.float32)
+    # One weight for all bands: weights that differ would split each mode into several.
+    weights = np.mean([band.weights**-2 for band in bands], axis=0) ** -0.5
+    likeness, chance = np.zeros((2, n_epochs, n_epochs))
     for band in bands:
-        rows = band.centred().reshape(n_epochs, -1)
+        centred, left = band.departures(weights, known_maps)
+        rows = centred.reshape(n_epochs, -1).astype(float)
         likeness += rows @ rows.T
         # Random signs keep each epoch's spectrum and maps, and destroy its phase locking.
-        signs = rng.choice(np.array([-1, 1], np.float32), (*band.data.shape[:2], 1))
-        left = _times(band.white_left, band.maps) * band.weights[:, None, None]
+        signs = rng.choice(np.array([-1, 1], np.float32), (*left.shape[:2], 1))
         rows = (left * signs).reshape(n_epochs, -1)
         chance += rows @ rows.T
+    # An epoch that is odd on these maps alone would set the bar for all the others.
+    usual = 2 * np.median(np.diag(chance)) + 1e-30
+    evening = np.sqrt(usual / np.maximum(np.diag(chance), usual))
+    likeness, chance = (matrix * np.outer(evening, evening) for matrix in (likeness, chance))
     last = n_epochs - 1
     top = linalg.eigvalsh(chance, subset_by_index=(last, last))[0]
     bulk = np.trace(chance) / n_epochs
     values, vectors = linalg.eigh(likeness, subset_by_index=(last - limit, last))
     count = min(limit, int((values > bulk + _MODE_MARGIN * (top - bulk)).sum()))
-    weights = np.mean([band.weights for band in bands], axis=0)
-    modes = vectors[:, ::-1][:, :count] / weights[:, None]
+    modes = vectors[:, ::-1][:, :count] / (evening * weights)[:, None]
     return np.column_stack([np.ones(n_epochs), modes / np.sqrt((modes**2).mean(axis=0))]).astype(
         np.float32
     )

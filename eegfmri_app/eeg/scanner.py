@@ -16,7 +16,7 @@ from eegfmri_app.eeg.quality import locked_shares, probes
 from eegfmri_app.eeg.resampling import SFREQ
 from eegfmri_app.settings.eeg import GradientSettings, PulseSettings
 
-PULSE_PRESENT = 0.03
+_PULSE_PRESENT = 0.03
 """The share of the median channel's power in the mean beat from which there is an artifact. The
 heart's own field, outside a magnet, stays well below it."""
 
@@ -55,9 +55,12 @@ def beat_samples(heartbeats: Heartbeats) -> Ints:
     return np.asarray(np.rint(heartbeats.times_s * SFREQ), int)
 
 
-def has_pulse_artifact(eeg: Floats, beats: Ints) -> bool:
+def wants_pulse_removal(eeg: Floats, beats: Ints, settings: PulseSettings) -> bool:
+    """Decided by evidence, so that EEG from outside the magnet, or cleaned before, is spared."""
+    if settings.when == "always":
+        return True
     shares = locked_shares(band_passed(probes(eeg), 2, 30), beats)
-    return bool(np.median(shares) >= PULSE_PRESENT)
+    return bool(np.median(shares) >= _PULSE_PRESENT)
 
 
 def remove_pulse(data: Floats, beats: Ints, settings: PulseSettings, seed: int) -> Removal:

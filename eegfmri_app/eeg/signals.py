@@ -59,7 +59,7 @@ def read_signals(raw: mne.io.BaseRaw, loops: tuple[str, ...], settings: ChannelS
     if n_eeg < FEWEST_CHANNELS:
         raise DataError(
             f"{n_eeg} EEG channels are left after excluding {len(left_out)}, and cleaning needs "
-            f"{FEWEST_CHANNELS}. Check channels.tsv, and `exclude` and `lowest_mm` in [eeg.channels]."
+            f"{FEWEST_CHANNELS}. Check channels.tsv, and the settings in [eeg.channels]."
         )
     if raw.times[-1] < _SHORTEST_S:
         raise DataError(

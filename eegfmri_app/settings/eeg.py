@@ -46,7 +46,7 @@ class PulseSettings(Section):
     )
     heartbeats: Literal["auto", "ecg", "eeg"] = Field(
         default="auto",
-        description="Where to find heartbeats. `auto` turns to the EEG if the ECG is absent or poor.",
+        description="Where to find heartbeats. `auto` uses the EEG if the ECG is absent or poor.",
     )
     window: int = Field(
         default=21,

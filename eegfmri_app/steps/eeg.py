@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from eegfmri_app.arrays import Bools
@@ -38,10 +37,12 @@ def clean_eeg(
     """`timing` is None for EEG that was recorded with the scanner off."""
     assert pair.eeg is not None
     recording = open_recording(pair.eeg)
-    markers = recording_markers(recording.raw, timing)
-    onsets_s = timing.onsets_s if timing and timing.artifact else None
+    markers = recording_markers(recording, timing)
+    onsets_s = None
+    if timing and timing.artifact:
+        onsets_s = timing.artifact_onsets_s if timing.artifact_onsets_s.size else timing.onsets_s
     try:
-        signals = read_signals(recording.raw, tuple(recording.loops), settings.channels)
+        signals = read_signals(recording.raw, recording.loops, settings.channels)
         cleaning = clean_signals(
             signals,
             onsets_s,
@@ -62,7 +63,7 @@ def clean_eeg(
     section.attention.extend(flags)
     section.save(out_dir, pair.eeg.entities)
 
-    info: mne.Info = signals.info.copy()
+    info = signals.info.copy()
     info["bads"] = []
     residual = None
     if cleaning.harmonics_hz.size:

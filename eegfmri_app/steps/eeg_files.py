@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 import pandas as pd
 import pybv
 
+from eegfmri_app.bids.markers import trigger_trains
 from eegfmri_app.bids.naming import sidecar_of
 from eegfmri_app.bids.outputs import eeg as outputs
+from eegfmri_app.bids.recording import Recording
 from eegfmri_app.bids.records import EegFiles
 from eegfmri_app.bids.writing import whole_files, write_json, write_table
 from eegfmri_app.eeg.cleaning import Cleaning
@@ -33,14 +34,21 @@ class Marker:
     label: str
 
 
-def recording_markers(raw: mne.io.BaseRaw, timing: VolumeTiming | None) -> list[Marker]:
-    """The recording's own markers, less any that could be taken for a volume's."""
+def recording_markers(recording: Recording, timing: VolumeTiming | None) -> list[Marker]:
+    """The recording's own markers and triggers, less any that could be taken for a volume's."""
+    raw = recording.raw
+    markers = [
+        Marker(float(note["onset"] - raw.first_time), note["duration"], str(note["description"]))
+        for note in raw.annotations
+    ]
+    for train in trigger_trains(recording):
+        markers += [Marker(onset_s, 0.0, train.name) for onset_s in train.onsets_s]
     volume_label = timing.marker if timing else None
     return [
-        Marker(float(note["onset"] - raw.first_time), float(note["duration"]), label)
-        for note in raw.annotations
-        if not _VOLUME_LABEL.search(label := str(note["description"]))
-        and volume_label not in (label, label.partition("/")[2])
+        marker
+        for marker in markers
+        if not _VOLUME_LABEL.search(marker.label)
+        and volume_label not in (marker.label, marker.label.rpartition("/")[2].strip())
     ]
 
 
@@ -90,7 +98,7 @@ def write_sidecars(
     )
     kinds = {"heartbeat": "An R peak.", "bad_segment": "EEG that no analysis uses."}
     events_sidecar = {"trial_type": {"Description": "What was found.", "Levels": kinds}}
-    write_table(outputs.EVENTS.path(out_dir, entities), _events(cleaning), events_sidecar)
+    write_table(outputs.ANNOTATIONS.path(out_dir, entities), _events(cleaning), events_sidecar)
     write_json(
         sidecar_of(outputs.CLEAN_EEG.path(out_dir, entities)),
         {

@@ -11,6 +11,6 @@ CLEAN_EEG = Output(
 CHANNELS = Output(
     "eeg", "desc-clean_channels.tsv", "Each channel's `status`, and why it was interpolated."
 )
-EVENTS = Output(
-    "eeg", "desc-clean_events.tsv", "Heartbeats and bad segments, on the recording's clock."
+ANNOTATIONS = Output(
+    "eeg", "desc-clean_annotations.tsv", "Heartbeats and bad segments, on the recording's clock."
 )
