@@ -8,7 +8,8 @@ import numpy as np
 
 from eegfmri_app.analyses.bold import load_bold
 from eegfmri_app.analyses.hrf import outputs
-from eegfmri_app.analyses.hrf.series import RunSeries, standardised
+from eegfmri_app.analyses.hrf.hammerstein import Search
+from eegfmri_app.analyses.hrf.series import RunSeries, align, standardised
 from eegfmri_app.analyses.hrf.settings import Settings
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.run import AlignedEeg, AlignedRun
@@ -44,7 +45,10 @@ class RunInputs:
 
 
 def read_run(run: AlignedRun, settings: Settings, labels: Ints, n_regions: int) -> RunInputs:
-    """Also writes the run's source band power. `labels` gives each source's region, or -1."""
+    """Also writes the run's source band power. `labels` gives each source's region, or -1.
+
+    Raises `UnsupportedError` if too little of the run is usable for the folds.
+    """
     eeg = run.eeg()
     inverse = load_inverse(run, eeg, settings.sources)
     electrodes, component = _first_component(eeg, settings.electrodes)
@@ -91,7 +95,9 @@ def read_run(run: AlignedRun, settings: Settings, labels: Ints, n_regions: int) 
     )
     events = run.events()
     task_terms = None if events is None else task_adjustment(events, run.bold_times_s)
-    return RunInputs(sources, regions, covered, task_terms, electrodes, bold.description)
+    read = RunInputs(sources, regions, covered, task_terms, electrodes, bold.description)
+    align(read.adjusted().sources, Search.of(settings).basis, settings.folds)
+    return read
 
 
 def _first_component(eeg: AlignedEeg, wanted: Sequence[str]) -> tuple[tuple[str, ...], Floats]:

@@ -1,6 +1,7 @@
 """One subject: the response at every source, and curves, models and tests in regions."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -29,9 +30,9 @@ from eegfmri_app.analyses.hrf.summary import (
 from eegfmri_app.analyses.hrf.uncertainty import Curves, estimate_curves
 from eegfmri_app.analyses.hrf.verdicts import Variant, shift_results, variants
 from eegfmri_app.analyses.results import ALPHA, Result, show_results, write_results
-from eegfmri_app.arrays import Bools, Ints
+from eegfmri_app.analyses.runs import each_run
+from eegfmri_app.arrays import Bools
 from eegfmri_app.errors import UnsupportedError
-from eegfmri_app.report.section import ReportSection
 from eegfmri_app.resources.atlases import Atlas, load_atlas
 from eegfmri_app.steps.inverse import load_source_space
 
@@ -54,7 +55,8 @@ def run_participant(member: Member, settings: Settings) -> None:
     space = load_source_space(member.runs[0], settings.sources.space)
     section = reporting.new_section(settings, space, atlas)
     labels = atlas.labels_at(space.positions_mni)
-    runs = _read_runs(member, settings, search, labels, len(atlas.regions), section)
+    read = partial(read_run, settings=settings, labels=labels, n_regions=len(atlas.regions))
+    runs = [inputs for _, inputs in each_run(member.runs, read, section)]
     covered = np.all([run.covered for run in runs], axis=0)
     present = np.isin(np.arange(len(atlas.regions)), labels[covered])
     if not present.any():
@@ -92,29 +94,6 @@ def run_participant(member: Member, settings: Settings) -> None:
     reporting.describe_shifts(section, len(regions.shifted.explained) - 1, _REGION_SHIFTS[0])
     show_results(section, results)
     section.save(member.out_dir, member.entities)
-
-
-def _read_runs(
-    member: Member,
-    settings: Settings,
-    search: Search,
-    labels: Ints,
-    n_regions: int,
-    section: ReportSection,
-) -> list[RunInputs]:
-    """The runs that have enough usable volumes. The report names the others."""
-    runs, reasons = [], []
-    for run in member.runs:
-        try:
-            inputs = read_run(run, settings, labels, n_regions)
-            align(inputs.adjusted().sources, search.basis, settings.folds)
-            runs.append(inputs)
-        except UnsupportedError as error:
-            reasons.append(f"{run.name} was left out of hrf: {error}")
-    if not runs:
-        raise UnsupportedError(" ".join(reasons))
-    section.attention += reasons
-    return runs
 
 
 def _fit_regions(

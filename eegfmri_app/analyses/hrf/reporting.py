@@ -116,8 +116,8 @@ def add_fit(
         section.add_figure(
             figures.curves_figure(coupled[:_CURVES_SHOWN], summary.curves, list(settings.bands)),
             f"Responses of the regions that the EEG predicts best, within {within}. The weights "
-            "carry the sign: a negative one means less BOLD after more power. A dip in the first two "
-            "seconds is usually the basis's doing, and no evidence of a real one.",
+            "carry the sign: a negative one means less BOLD after more power. A dip in the first "
+            "two seconds is usually the basis's doing, and no evidence of a real one.",
         )
     section.add_figure(
         figures.models_figure(summary.models, list(coupled["region"])),

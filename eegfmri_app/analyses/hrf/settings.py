@@ -17,7 +17,9 @@ class Settings(Section):
         description="The bands, in Hz, whose power is the model's input.",
     )
     sources: InverseSettings = Field(
-        InverseSettings(method="lcmv", space="surface"),
+        # With light loading and an inexact head model, a beamformer cancels a strong rhythm
+        # everywhere but at its very source, and the regions see nothing of it.
+        InverseSettings(method="lcmv", space="surface", lcmv_loading=0.5),
         description="The inverse, and whether sources lie on the cortical surface or the grid.",
     )
     denoise: DenoiseSettings = Field(

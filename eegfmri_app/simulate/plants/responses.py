@@ -40,8 +40,9 @@ class Responder:
 
 
 RESPONDERS = (
-    Responder((-42.0, -22.0, 54.0), (0.0, 0.0, -0.6, -0.8), 4.0),
-    Responder((24.0, 42.0, 36.0), (0.6, 0.8, 0.0, 0.0), 5.0),
-    Responder((12.0, -86.0, 24.0), (0.0, 0.6, -0.8, 0.0), 8.0),
+    Responder((-43.0, -31.0, 61.0), (0.0, 0.0, -0.6, -0.8), 4.0),
+    Responder((34.0, 32.0, 36.0), (0.6, 0.8, 0.0, 0.0), 5.0),
+    Responder((11.0, -89.0, 23.0), (0.0, 0.6, -0.8, 0.0), 8.0),
 )
-"""Early and negative, usual and positive, late and mixed."""
+"""Early and negative, usual and positive, late and mixed. Each lies where the cortex faces
+outward, as its dipole does, so that sources of fixed orientation can see it."""

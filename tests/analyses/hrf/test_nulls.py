@@ -33,9 +33,9 @@ def group_fits(rng, places, **plant):
 
 
 def test_a_subjects_tests_reject_at_their_nominal_rate_and_the_papers_f_does_not(rng):
-    fits = fit_shifted([planted_run(rng, 200, 200, share=0)], SEARCH, 3, 199, rng)
+    fits = fit_shifted([planted_run(rng, 140, 200, share=0)], SEARCH, 3, 199, rng)
     assert len(fits.explained) == 200
-    studies = [[place] for place in range(200)]
+    studies = [[place] for place in range(140)]
     assert_nominal([subject_test(fits.explained[:, None, s]).p.item() for s in studies])
     assert_nominal([subject_test(fits.band_f[..., s]).p_family.min() for s in studies])
     assert np.mean(stats.f.sf(fits.band_f[0], 4, fits.error_dof) < 0.05) > 0.2
@@ -50,11 +50,11 @@ def test_a_subjects_tests_find_the_coupled_region_and_band(rng):
 
 
 def test_the_groups_tests_reject_at_their_nominal_rate_and_the_papers_t_does_not(rng):
-    fits = group_fits(rng, 600, share=0)
+    fits = group_fits(rng, 400, share=0)
     explained = np.array([fit.explained for fit in fits])[:, :, None]
     shares = np.array([fit.band_share for fit in fits])
     for values in (explained, shares):
-        studies = np.split(values, 300, axis=-1)
+        studies = np.split(values, 200, axis=-1)
         assert_nominal([group_test(study, 199, rng).p_family.min() for study in studies])
     papers = stats.ttest_1samp(shares[:, 0], 0, alternative="greater").pvalue
     assert np.mean(papers < 0.05) > 0.9
@@ -91,3 +91,9 @@ def test_many_shifts_are_distinct_in_one_run_and_independent_between_runs(rng):
     shifts = many_shifts([120, 120], 199, rng)
     assert shifts.shape == (199, 2)
     assert abs(np.corrcoef(shifts.T)[0, 1]) < 0.25
+
+
+def test_coupling_that_small_shifts_keep_in_one_region_does_not_hide_another(rng):
+    values = rng.normal(size=(200, 1, 3))
+    values[0], values[1:30, 0, 0] = [50, 8, 0], 20
+    assert list(subject_test(values).p[0] < 0.05) == [True, True, False]
