@@ -54,8 +54,18 @@ def read_changes(path: Path | None) -> dict[str, Any]:
     except AppError as error:
         raise UsageError(str(error)) from error
     changes = _spelt(defaults(), content, f"{path}: ", "")
-    changed(defaults(), changes, str(path))
-    return changes
+    return _anchored(changes, changed(defaults(), changes, str(path)), path.absolute().parent)
+
+
+def _anchored(changes: Mapping[str, Any], section: Section, folder: Path) -> dict[str, Any]:
+    """Relative paths count from the file's own folder, wherever a step later runs."""
+    anchored = dict(changes)
+    for name, value in section:
+        if name in changes and isinstance(value, Section):
+            anchored[name] = _anchored(changes[name], value, folder)
+        elif name in changes and isinstance(value, Path):
+            anchored[name] = str(folder / value.expanduser())
+    return anchored
 
 
 def _spelt(section: Section, content: Mapping[str, Any], origin: str, table: str) -> dict[str, Any]:

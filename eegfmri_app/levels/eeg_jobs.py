@@ -49,6 +49,11 @@ def plan_eeg(pair: Pair, command: Command, settings: Settings) -> RunJobs:
     if pair.bold is None:
         eeg = Job(f"{name} EEG", clean_scanner_off, arguments, mem_gb)
         return RunJobs(pair, channels, duration_s, None, eeg)
-    timing = Job(f"{name} timing", time_volumes, {"pair": pair, "out_dir": command.out_dir}, 0.5)
+    timing = Job(
+        f"{name} timing",
+        time_volumes,
+        {"pair": pair, "out_dir": command.out_dir},
+        0.35 + 3e-5 * duration_s,
+    )
     eeg = Job(f"{name} EEG", clean_eeg, {**arguments, "timing": timing}, mem_gb)
     return RunJobs(pair, channels, duration_s, timing, eeg)

@@ -161,7 +161,7 @@ def _row(command: Command, run: RunJobs, outcomes: Mapping[Job, Outcome]) -> Run
     flags = [flag for job in run.all for flag in getattr(outcomes[job].value, "flags", ())]
     if run.pair.bold is None:
         note = "It was cleaned as a recording with the scanner off."
-        return run_row(command.bids_dir, run.pair, "unpaired", [note, *flags])
+        return run_row(command.bids_dir, run.pair, "done", [note, *flags])
     return run_row(command.bids_dir, run.pair, "done", flags, timing)
 
 

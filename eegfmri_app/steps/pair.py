@@ -39,6 +39,7 @@ def align_pair(
     quality = {name: value for stage in stages for name, value in stage.quality.items()}
     flags = [flag for stage in (timing, *stages) if stage for flag in stage.flags]
     events = find_events(pair, timing)
+    said = tuple(dict.fromkeys([*flags, *events.flags]))
     parts = Unaligned(
         pair.entities,
         pair.eeg.entities,
@@ -47,7 +48,7 @@ def align_pair(
         scan,
         events.table,
         quality,
-        (*flags, *events.flags),
+        said,
     )
     run = write_aligned_run(parts, out_dir, control_seed)
     section = aligned_section(run)

@@ -56,6 +56,9 @@ def _parts(value: Any) -> Iterator[str | Path]:
         yield repr(value)
     elif isinstance(value, BaseModel):
         yield from _parts(dict(value))
+        for _, setting in value:  # a setting may name a folder of masks
+            if isinstance(setting, Path) and setting.is_dir():
+                yield from sorted(setting.iterdir())
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         yield from _parts({f.name: getattr(value, f.name) for f in dataclasses.fields(value)})
     elif isinstance(value, Mapping):
