@@ -6,7 +6,7 @@ sources there are, and no dipole has to be put into the mesh.
 """
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import KDTree
 
 from eegfmri_app.arrays import Bools, Floats
@@ -18,8 +18,9 @@ from eegfmri_app.sources.multigrid import Multigrid
 _BLOCK_ELECTRODES = 16
 _DEEP_MM = 6.5
 _LEAST_GREY = 0.5
-_LEAST_EVENNESS = 0.4
-"""Grey matter mixed with CSF or white matter passes; with a little skull it does not."""
+_LEAST_CONDUCTIVITY = 0.2
+"""Of grey matter's. An element that holds some CSF or white matter passes; bone does not."""
+_CONTACT_VOXELS = 6
 
 
 def fem_lead_field(
@@ -36,9 +37,11 @@ def fem_lead_field(
     `conductivity` (S/m) and the masks of `grey` and `white` matter are on a 1 mm grid along the
     world's axes.
     """
-    mesh = hexahedra.make_hexahedra(conductivity, first_voxel_mm, element_mm)
-    slopes = _slopes_at(mesh, _hosts(mesh, grey, white), sources_mm)
-    contacts = _contacts(mesh, electrodes_mm)
+    head = hexahedra.largest_conductor(conductivity)
+    mesh = hexahedra.make_hexahedra(conductivity * head, first_voxel_mm, element_mm)
+    floor = _LEAST_CONDUCTIVITY * conductivity.min(where=grey, initial=np.inf)
+    slopes = _slopes_at(mesh, _hosts(mesh, grey, white, floor), sources_mm)
+    contacts = _contacts(mesh, head, electrodes_mm)
     matrix = hexahedra.stiffness(mesh)
     # Grounding one node fixes the constant. No current takes that way, as the sums are zero.
     ground = int(matrix.diagonal().argmax())
@@ -53,32 +56,30 @@ def fem_lead_field(
     return np.vstack(fields).reshape(len(electrodes_mm), len(sources_mm), 3)
 
 
-def _contacts(mesh: Hexahedra, electrodes_mm: Floats) -> sparse.csr_array:
-    """(electrodes, nodes) interpolation at the nearest point of the head."""
-    solid = np.flatnonzero(mesh.fill >= 0.5)
-    elements = solid[KDTree(mesh.centres_mm[solid]).query(electrodes_mm)[1]]
-    local = np.clip((electrodes_mm - mesh.origins_mm[elements]) / mesh.edge_mm, 0, 1)
-    rows = np.repeat(np.arange(len(elements)), 8)
-    entries = hexahedra.shape_values(local).ravel(), (rows, mesh.nodes[elements].ravel())
-    return sparse.csr_array(entries, (len(elements), mesh.n_nodes))
+def _contacts(mesh: Hexahedra, head: Bools, electrodes_mm: Floats) -> sparse.csr_array:
+    """(electrodes, nodes) gives the mean potential of the nearest voxels of skin."""
+    skin = np.argwhere(head & ~ndimage.binary_erosion(head))
+    distances_mm, nearest = KDTree(skin + mesh.first_voxel_mm).query(electrodes_mm, _CONTACT_VOXELS)
+    weights = _gaussian_shares(distances_mm, 0.7)
+    rows = np.repeat(np.arange(len(nearest)), _CONTACT_VOXELS)
+    means = sparse.csr_array((weights.ravel(), (rows, np.arange(len(rows)))))
+    return means @ mesh.interpolation(skin[nearest.ravel()])
 
 
-def _hosts(mesh: Hexahedra, grey: Bools, white: Bools) -> Bools:
-    """The elements whose field a source may take.
+def _hosts(mesh: Hexahedra, grey: Bools, white: Bools, floor: float) -> Bools:
+    """The elements whose field a source may take; no voxel of theirs conducts less than `floor`.
 
     The field jumps at each boundary, so these are of grey matter. White matter serves only far
     from any, since deep nuclei are often labelled white.
     """
-    grey_share, white_share = (
-        hexahedra.block_means(mask, mesh.edge_mm)[tuple(mesh.cells.T)] for mask in (grey, white)
-    )
-    hosts = (grey_share >= _LEAST_GREY) & (mesh.evenness >= _LEAST_EVENNESS)
+    grey_share = mesh.share_of(grey)
+    hosts = (grey_share >= _LEAST_GREY) & (mesh.conductivity.min((1, 2, 3)) >= floor)
     if hosts.sum() < 8:
         raise DataError(
             f"The head has only {hosts.sum()} elements of grey matter to hold the sources. "
             "Check that the table of labels is the right one for the label image."
         )
-    deep = grey_share + white_share > 0.9
+    deep = grey_share + mesh.share_of(white) > 0.9
     deep[deep] = KDTree(mesh.centres_mm[hosts]).query(mesh.centres_mm[deep])[0] > _DEEP_MM
     return hosts | deep
 
@@ -86,11 +87,16 @@ def _hosts(mesh: Hexahedra, grey: Bools, white: Bools) -> Bools:
 def _slopes_at(mesh: Hexahedra, hosts: Bools, sources_mm: Floats) -> sparse.csr_array:
     """(sources · 3, nodes) the gradient per metre, from the centres of the nearest `hosts`."""
     distances_mm, nearest = KDTree(mesh.centres_mm[hosts]).query(sources_mm, 8)
-    weights = np.exp(-2 * (distances_mm**2 - distances_mm[:, :1] ** 2) / mesh.edge_mm**2)
-    weights /= weights.sum(1, keepdims=True)
-    at_centre = hexahedra.shape_slopes(np.full((1, 3), 0.5))[0] * 1000 / mesh.edge_mm
+    weights = _gaussian_shares(distances_mm, mesh.edge_mm / 2)
+    at_centre = (2 * hexahedra.CORNERS - 1) / 4 * 1000 / mesh.edge_mm
     values = weights[:, :, None, None] * at_centre  # (sources, elements, corners, 3)
     rows = 3 * np.arange(len(sources_mm))[:, None, None, None] + np.arange(3)
     rows, columns = np.broadcast_arrays(rows, mesh.nodes[hosts][nearest][..., None])
     entries = values.ravel(), (rows.ravel(), columns.ravel())
     return sparse.csr_array(entries, (3 * len(sources_mm), mesh.n_nodes))
+
+
+def _gaussian_shares(distances_mm: Floats, sigma_mm: float) -> Floats:
+    """(points, neighbours) that sum to 1, from distances in rising order."""
+    weights = np.exp((distances_mm[:, :1] ** 2 - distances_mm**2) / (2 * sigma_mm**2))
+    return weights / weights.sum(1, keepdims=True)

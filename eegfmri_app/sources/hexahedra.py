@@ -1,122 +1,148 @@
-"""A mesh of cubes from a map of conductivity, and its stiffness matrix.
+"""A mesh of cubes over a 1 mm map of conductivity, with shape functions that follow the tissues.
 
-A skull is only two or three elements thick, so giving each element one tissue makes it a
-staircase with holes. Instead an element that holds several tissues is treated as a laminate: it
-has their mean conductivity along the layers, and their mean resistivity across.
+A skull is only two or three elements thick, so giving each element one tissue makes it a staircase
+with holes. Instead each shape function is itself a potential: on each edge, then each face, then
+inside, it solves the network of resistors between the 1 mm voxels there (a multiscale FEM). Its
+neighbours find the same values on a shared face, and in a single tissue it is trilinear.
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, product
+from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage, sparse
 
-from eegfmri_app.arrays import Floats, Ints
+from eegfmri_app.arrays import Bools, Floats, Ints
 
 CORNERS = np.array(list(product((0, 1), repeat=3)))
-_AXIS_PAIRS = list(combinations_with_replacement(range(3), 2))
-_LEAST_FILL = 0.2
+_AIR_S_PER_M = 1e-6
+"""Keeps the corners that lie in air attached."""
+_BLOCK_VOXELS = 200_000
 
 
 @dataclass(frozen=True)
 class Hexahedra:
+    """Corners lie at the centres of voxels, so neighbours share the voxels of a face."""
+
     edge_mm: int
-    origins_mm: Floats
-    """(elements, 3) the lowest corner of each."""
+    first_voxel_mm: Floats
+    cells: Ints
+    """(elements, 3) each one's lowest voxel, over `edge_mm`."""
     nodes: Ints
     """(elements, 8) in the order of `CORNERS`."""
-    tensors: Floats
-    """(elements, 6) conductivity in S/m: xx, xy, xz, yy, yz, zz."""
-    cells: Ints
-    """(elements, 3) index in the array that `block_means` gives."""
-    fill: Floats
-    """(elements,) the share that is not air."""
-    evenness: Floats
-    """(elements,) conductivity across the layers over that along them: 1 in a single tissue."""
+    conductivity: Floats
+    """(elements, edge + 1, edge + 1, edge + 1) S/m of each one's voxels."""
 
     @property
     def centres_mm(self) -> Floats:
-        return self.origins_mm + self.edge_mm / 2
+        return self.first_voxel_mm + (self.cells + 0.5) * self.edge_mm
 
     @property
     def n_nodes(self) -> int:
         return int(self.nodes.max()) + 1
 
+    def share_of(self, mask: Bools) -> Floats:
+        """(elements,) the share of each one's voxels that are in a 1 mm mask."""
+        return _windows(mask, self.edge_mm)[tuple(self.cells.T)].mean((1, 2, 3))
 
-def block_means(values: Floats, size: int) -> Floats:
-    """Means over cubes of `size` voxels, with zeros beyond the array's end."""
-    values = np.pad(values, [(0, -length % size) for length in values.shape])
-    x, y, z = np.array(values.shape) // size
-    slabs = values.reshape(x, size, -1).sum(1, dtype=np.float32)
-    values = slabs.reshape(x, y, size, -1).sum(2).reshape(x, y, z, size).sum(3)
-    return values / size**3
+    def interpolation(self, voxels: Ints) -> sparse.csr_array:
+        """(voxels, nodes) gives the potential at (voxels, 3) indices of the head's tissue."""
+        numbers = np.full(self.cells.max(0) + 1, -1)
+        numbers[tuple(self.cells.T)] = np.arange(len(self.cells))
+        elements, rows = numbers[tuple((voxels // self.edge_mm).T)], np.arange(len(voxels))
+        shapes = shape_functions(self.conductivity[elements])
+        values = shapes[(rows, *(voxels % self.edge_mm).T)]
+        entries = values.ravel(), (np.repeat(rows, 8), self.nodes[elements].ravel())
+        return sparse.csr_array(entries, (len(voxels), self.n_nodes))
 
 
-def make_hexahedra(conductivity: Floats, first_voxel_mm: Floats, size: int) -> Hexahedra:
-    """Cubes of `size` mm from S/m on a 1 mm grid along the world's axes, where air is zero."""
-    tissue = conductivity > 0
-    fill = block_means(tissue, size)
-    parts = ndimage.label(fill >= _LEAST_FILL)[0]
-    kept = parts == np.bincount(parts[parts > 0]).argmax()
-    # Air only takes room: it is left out of the means, and makes no layer.
-    solid = np.where(tissue, conductivity, np.median(conductivity[tissue])).astype(np.float32)
-    along = block_means(conductivity, size)[kept]
-    across = fill[kept] ** 2 / block_means(tissue / solid, size)[kept]
-    mixed = across < 0.999 * along
-    normals = np.zeros((len(along), 3))
-    normals[mixed] = _layer_normals(np.log(solid), size, np.argwhere(kept)[mixed])
-    layering = np.column_stack([normals[:, i] * normals[:, j] for i, j in _AXIS_PAIRS])
-    identity = np.array([i == j for i, j in _AXIS_PAIRS])
-    tensors = along[:, None] * identity + (across - along)[:, None] * layering
+def largest_conductor(conductivity: Floats) -> Bools:
+    """The largest connected part that is not air. No current reaches the others."""
+    parts = ndimage.label(conductivity > 0)[0]
+    return parts == np.bincount(parts[parts > 0]).argmax()
 
+
+def make_hexahedra(conductivity: Floats, first_voxel_mm: Floats, edge_mm: int) -> Hexahedra:
+    """From S/m on a 1 mm grid along the world's axes: one connected head, and zero in the air."""
+    windows = _windows(conductivity, edge_mm)
+    kept = windows.any((3, 4, 5))
     cells = np.argwhere(kept)
     corners = np.ravel_multi_index((cells[:, None] + CORNERS).T, np.add(kept.shape, 1)).T
     present = np.bincount(corners.ravel()) > 0
     nodes = (np.cumsum(present, dtype=np.int32) - 1)[corners]
-    origins_mm = first_voxel_mm - 0.5 + size * cells
-    return Hexahedra(size, origins_mm, nodes, tensors, cells, fill[kept], across / along)
+    voxels = np.maximum(windows[kept], _AIR_S_PER_M, dtype=np.float32)
+    return Hexahedra(edge_mm, first_voxel_mm, cells, nodes, voxels)
 
 
 def stiffness(mesh: Hexahedra) -> sparse.csr_array:
-    """(nodes, nodes) conductances in S, of trilinear elements."""
-    weights = _element_matrices() * mesh.edge_mm / 1000
+    """(nodes, nodes) conductances in S."""
+    voxels = mesh.conductivity
+    matrices = voxels[:, 0, 0, 0] * _element_matrices(np.ones_like(voxels[:1]))[0][..., None]
+    mixed = np.flatnonzero(np.ptp(voxels, axis=(1, 2, 3)) > 0)
+    step = _BLOCK_VOXELS // voxels[0].size
+    for start in range(0, len(mixed), step):
+        block = mixed[start : start + step]
+        matrices[:, :, block] = _element_matrices(voxels[block]).transpose(1, 2, 0)
+
     values = np.zeros((27, mesh.n_nodes))
     columns = np.zeros((27, mesh.n_nodes), np.int32)
-    nodes, tensors = mesh.nodes.T.copy(), mesh.tensors.astype(float)
+    nodes = mesh.nodes.T.copy()
     for a, b in product(range(8), repeat=2):
         neighbour = (CORNERS[b] - CORNERS[a] + 1) @ (9, 3, 1)
         # No node is the same corner of two elements, so these indices do not repeat.
-        values[neighbour, nodes[a]] += tensors @ weights[:, a, b]
+        values[neighbour, nodes[a]] += matrices[a, b]
         columns[neighbour, nodes[a]] = nodes[b]
-    # In a single tissue, nodes along an edge are not coupled at all.
-    filled = (np.abs(values) > 1e-12 * values[13]).T
+    del matrices
+    filled = (values != 0).T
     starts = np.concatenate([[0], np.cumsum(filled.sum(1))]).astype(np.int32)
     return sparse.csr_array((values.T[filled], columns.T[filled], starts), (mesh.n_nodes,) * 2)
 
 
-def shape_values(local: Floats) -> Floats:
-    """(points, 8) each corner's share, at (points, 3) in the unit cube."""
-    return np.where(CORNERS, local[:, None], 1 - local[:, None]).prod(-1)
+def shape_functions(voxels: Floats) -> Floats:
+    """(elements, x, y, z, 8) at each voxel, from their conductivities (elements, x, y, z)."""
+    edge, links = voxels.shape[1] - 1, _links(voxels)
+    shapes = np.zeros((*voxels.shape, 8))
+    shapes[(slice(None), *(edge * CORNERS.T), np.arange(8))] = 1
+    # A part is an edge, a face or the inside: fixed at 0 or `edge` on an axis, or None if free.
+    parts = sorted(product((0, edge, None), repeat=3), key=lambda part: part.count(None))
+    for part in parts[8:]:
+        unknown = list(product(*(range(1, edge) if end is None else [end] for end in part)))
+        free_axes = [axis for axis, end in enumerate(part) if end is None]
+        matrix = np.zeros((len(voxels), len(unknown), len(unknown)))
+        known = np.zeros((len(voxels), len(unknown), 8))
+        for (row, voxel), axis, step in product(enumerate(unknown), free_axes, (-1, 1)):
+            other = tuple(index + step * (along == axis) for along, index in enumerate(voxel))
+            link = links[axis][(slice(None), *min(voxel, other))]
+            matrix[:, row, row] += link
+            if other in unknown:
+                matrix[:, row, unknown.index(other)] -= link
+            else:
+                known[:, row] += link[:, None] * shapes[(slice(None), *other)]
+        solved = known / matrix if len(unknown) == 1 else np.linalg.solve(matrix, known)
+        shapes[(slice(None), *np.transpose(unknown))] = solved
+    return shapes
 
 
-def shape_slopes(local: Floats) -> Floats:
-    """(points, 8, 3) the gradients of `shape_values`."""
-    factors = np.where(CORNERS, local[:, None], 1 - local[:, None])
-    return (2 * CORNERS - 1) * np.roll(factors, 1, -1) * np.roll(factors, 2, -1)
+def _element_matrices(voxels: Floats) -> Floats:
+    """(elements, 8, 8) in S: the energy of the resistors between the voxels."""
+    shapes, matrices = shape_functions(voxels), np.zeros((len(voxels), 8, 8))
+    own = np.ones(voxels.shape[1])
+    own[[0, -1]] = 0.5  # a resistor in a face belongs to two elements, and on an edge to four
+    for axis, links in enumerate(_links(voxels)):
+        drops = np.diff(shapes, axis=axis + 1).reshape(len(voxels), -1, 8)
+        weights = (links * np.expand_dims(np.outer(own, own), axis)).reshape(len(voxels), -1, 1)
+        matrices += (weights * drops).transpose(0, 2, 1) @ drops
+    return matrices
 
 
-def _layer_normals(contrast: Floats, size: int, cells: Ints) -> Floats:
-    """(cells, 3) the direction in which `contrast` changes most, from its structure tensor."""
-    slopes = np.gradient(ndimage.gaussian_filter(contrast, 1.0, truncate=3))
-    structure = np.empty((len(cells), 3, 3))
-    for i, j in _AXIS_PAIRS:
-        means = block_means(slopes[i] * slopes[j], size)
-        structure[:, i, j] = structure[:, j, i] = means[tuple(cells.T)]
-    return np.linalg.eigh(structure)[1][:, :, -1]
+def _links(voxels: Floats) -> list[Floats]:
+    """For each axis, the conductance in S from each 1 mm voxel to the next."""
+    resistances = 1000 / voxels.astype(float)
+    return [1 / sliding_window_view(resistances, 2, axis).mean(-1) for axis in (1, 2, 3)]
 
 
-def _element_matrices() -> Floats:
-    """(6, 8, 8) of the unit cube, for each entry of the tensor. Two Gauss points are exact."""
-    slopes = shape_slopes(0.5 + (CORNERS - 0.5) / np.sqrt(3))
-    full = np.einsum("pai,pbj->ijab", slopes, slopes) / 8
-    return np.array([full[i, j] if i == j else full[i, j] + full[j, i] for i, j in _AXIS_PAIRS])
+def _windows(values: Floats, edge: int) -> Floats:
+    """(x, y, z, edge + 1, edge + 1, edge + 1) a view of each cell's voxels; zero past the end."""
+    padded = np.pad(values, [(0, edge)] * 3)
+    return sliding_window_view(padded, (edge + 1,) * 3)[::edge, ::edge, ::edge]

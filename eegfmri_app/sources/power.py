@@ -21,7 +21,7 @@ TRANSITION_HZ = 1.0
 """Width of the filter's slope outside each edge of a band."""
 _PADDING_S = 5.0
 _TAPER_S = 0.1
-_LEAST_POINTS = 12
+_LEAST_POINTS = 16
 # Points are moved to the nearest sample of a signal with this many times their rate.
 _OVERSAMPLING = 3
 _BLOCK_COLUMNS = 768
