@@ -13,6 +13,7 @@ from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 from eegfmri_app.arrays import Bools, Floats, Ints
+from eegfmri_app.stats.signflip import sign_flips
 
 # Permutations x points handled at once: small enough to stay in the processor's cache.
 _BATCH_VALUES = 400_000
@@ -60,20 +61,6 @@ def grid_adjacency(mask: Bools) -> sparse.csr_array:
     return upper + upper.T
 
 
-def distinct_flips(n_subjects: int, n_permutations: int, seed: int) -> Floats:
-    """(permutations, subjects) signs for a two-sided test; the first row flips nobody.
-
-    A flip and its opposite give the same two-sided statistic, so 2^(subjects - 1) are distinct.
-    All of them are returned where `n_permutations` random draws would be as many.
-    """
-    if 2 ** (n_subjects - 1) <= n_permutations + 1:
-        bits = np.arange(2 ** (n_subjects - 1))[:, None] >> np.arange(n_subjects) & 1
-    else:
-        bits = np.random.default_rng(seed).integers(2, size=(n_permutations + 1, n_subjects))
-        bits[0] = 0
-    return 1.0 - 2.0 * bits
-
-
 def cluster_test(
     effects: Floats,
     adjacency: sparse.sparray,
@@ -92,7 +79,8 @@ def cluster_test(
     field = _Field.of(effects, forming_p)
     neighbours = _later_neighbours(adjacency)
     n_points = len(neighbours)
-    flips = distinct_flips(len(effects), n_permutations, seed)
+    others = sign_flips(len(effects), n_permutations, np.random.default_rng(seed), two_sided=True)
+    flips = np.vstack([np.ones(len(effects)), others])
 
     null = np.zeros(len(flips))
     step = max(1, _BATCH_VALUES // field.unit.shape[1])

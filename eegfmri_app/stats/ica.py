@@ -6,18 +6,24 @@ and the most central estimate of each cluster is kept.
 
 import warnings
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from picard import picard
 from scipy.cluster.hierarchy import cut_tree, linkage
 from scipy.spatial.distance import squareform
+from scipy.special import digamma
 from threadpoolctl import threadpool_limits
 
 from eegfmri_app.arrays import Floats, Ints
 
+Density: TypeAlias = Literal["logistic", "skewed", "extended"]
+
 # Far below the sampling error of the gradient, which is about 1 / sqrt(samples).
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 500
+# Picard's own floor of 0.01 makes it overshoot on sparse sources, and take several times as long.
+_LEAST_CURVATURE = 0.3
 _RANK_FLOOR = 1e-12
 
 
@@ -41,22 +47,37 @@ class StableIca:
 
 
 class _Logistic:
-    """The source density of Bell and Sejnowski's Infomax, in the form that picard takes."""
+    """A generalised logistic density of zero mean, in the form that picard takes.
+
+    Its tails fall off at the rates `left` and `right`. With both 1 it is that of plain Infomax.
+    """
+
+    def __init__(self, left: float, right: float) -> None:
+        self.left, self.total = left, left + right
+        self.mean = digamma(left) - digamma(right)
 
     def log_lik(self, y: Floats) -> Floats:
-        size = np.abs(y)
-        return size + 2 * np.log1p(np.exp(-size))
+        y = y + self.mean
+        softplus = np.maximum(y, 0) + np.log1p(np.exp(-np.abs(y)))
+        return self.total * softplus - self.left * y
 
     def score_and_der(self, y: Floats) -> tuple[Floats, Floats]:
-        score = np.tanh(y / 2)
-        return score, (1 - score * score) / 2
+        logistic = 0.5 + 0.5 * np.tanh((y + self.mean) / 2)
+        scaled = self.total * logistic
+        return scaled - self.left, scaled * (1 - logistic)
 
 
-def stable_ica(signals: Floats, *, n_starts: int, seed: int, extended: bool = False) -> StableIca:
+_DENSITIES = {"logistic": _Logistic(1, 1), "skewed": _Logistic(4, 1), "extended": "tanh"}
+
+
+def stable_ica(
+    signals: Floats, *, n_starts: int, seed: int, density: Density = "logistic"
+) -> StableIca:
     """Unmix (signals, samples) into as many components as their rank; reduce them by PCA first.
 
     The components are independent over the samples: volumes for temporal ICA, voxels for spatial.
-    Plain Infomax finds peaked sources; `extended` also finds flat ones, such as on-off blocks.
+    The `logistic` density of plain Infomax finds peaked sources. `skewed` finds lopsided ones, such
+    as bursts on a floor, and `extended` both peaked and flat ones.
     """
     if n_starts < 2:
         raise ValueError(f"Stability needs at least 2 starts of ICA, not {n_starts}.")
@@ -65,7 +86,7 @@ def stable_ica(signals: Floats, *, n_starts: int, seed: int, extended: bool = Fa
         whitener = _whitener(centred)
         white = whitener @ centred
         seeds = np.random.default_rng(seed).integers(2**31, size=n_starts)
-        fits = [_infomax(white, int(start), extended) for start in seeds]
+        fits = [_infomax(white, int(start), density) for start in seeds]
         estimates = np.concatenate([rows for rows, _ in fits])
         central, quality = icasso(np.abs(estimates @ estimates.T), len(white))
 
@@ -107,21 +128,22 @@ def _whitener(centred: Floats) -> Floats:
     return np.asarray((axes[:, keep] / np.sqrt(variances[keep])).T)
 
 
-def _infomax(white: Floats, seed: int, extended: bool) -> tuple[Floats, bool]:
+def _infomax(white: Floats, seed: int, density: Density) -> tuple[Floats, bool]:
     """One fit's unmixing rows, of unit length so that their products are correlations."""
     with warnings.catch_warnings():
         # Such starts are counted instead, and lower the quality index.
         warnings.filterwarnings("ignore", "Picard did not converge")
         _, rows, _, last_iteration = picard(
             white,
-            fun="tanh" if extended else _Logistic(),
+            fun=_DENSITIES[density],
             ortho=False,
-            extended=extended,
+            extended=density == "extended",
             whiten=False,
             centering=False,
             check_fun=False,
             tol=_TOLERANCE,
             max_iter=_MAX_ITERATIONS,
+            lambda_min=_LEAST_CURVATURE,
             return_n_iter=True,
             random_state=seed,
         )

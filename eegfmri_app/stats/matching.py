@@ -1,12 +1,17 @@
 """Similarity between two sets of patterns, and their best one-to-one pairing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import rankdata
 
 from eegfmri_app.arrays import Floats, Ints
+
+Correlate: TypeAlias = Callable[[Floats, Floats], Floats]
+"""`pearson` or `spearman`."""
 
 
 @dataclass(frozen=True)

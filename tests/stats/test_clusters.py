@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from eegfmri_app.stats.clusters import cluster_test, distinct_flips, family_p, grid_adjacency
+from eegfmri_app.stats.clusters import cluster_test, family_p, grid_adjacency
 
 MASK = np.linalg.norm(np.indices((11, 11, 11)) - 5, axis=0) < 5.5
 ADJACENCY = grid_adjacency(MASK)
@@ -72,9 +72,3 @@ def test_a_flat_map_has_no_cluster_and_p_of_one():
     test = cluster_test(np.zeros((6, MASK.sum())), ADJACENCY, n_permutations=50, seed=0)
     assert test.smallest_p == family_p([test])[0] == 1
     assert not test.significant().any()
-
-
-def test_few_subjects_are_flipped_in_every_distinct_way():
-    flips = distinct_flips(6, 1000, seed=0)
-    assert len(np.unique(np.vstack([flips, -flips]), axis=0)) == 2 * len(flips) == 64
-    assert (flips[0] == 1).all()

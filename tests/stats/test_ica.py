@@ -22,20 +22,24 @@ def test_skewed_sources_come_back_with_their_sign_and_high_quality():
     np.testing.assert_allclose(found.unmixing @ centred, found.sources, atol=1e-8)
 
 
-def test_gaussian_noise_gives_unstable_components():
-    noise = np.random.default_rng(0).standard_normal((12, 1000))
-    assert np.median(stable_ica(noise, n_starts=6, seed=0).quality) < 0.7
+def test_real_sources_are_more_stable_than_directions_of_gaussian_noise():
+    rng = np.random.default_rng(0)
+    sources = np.vstack([rng.laplace(size=(2, 1500)), rng.standard_normal((20, 1500))])
+    found = stable_ica(sources, n_starts=5, seed=0)
+    real = match(pearson(sources[:2], found.sources), absolute=True).columns
+    assert np.median(np.delete(found.quality, real)) < 0.8 < 0.9 < found.quality[real].min()
 
 
-def test_only_the_extended_form_finds_flat_sources():
-    sources = np.random.default_rng(0).uniform(size=(3, 2000))
-    worst = {}
-    for extended in (False, True):
-        found = stable_ica(mixed(sources), n_starts=3, seed=0, extended=extended)
-        worst[extended] = abs(
-            match(pearson(sources, found.sources), absolute=True).similarity
-        ).min()
-    assert worst[False] < 0.9 < 0.98 < worst[True]
+@pytest.mark.parametrize(("density", "share_on"), [("extended", 0.5), ("skewed", 0.3)])
+def test_the_other_densities_find_on_off_sources_that_plain_infomax_misses(density, share_on):
+    rng = np.random.default_rng(0)
+    sources = (rng.random((3, 2000)) < share_on) + 0.1 * rng.standard_normal((3, 2000))
+
+    def worst(density):
+        found = stable_ica(mixed(sources), n_starts=5, seed=0, density=density)
+        return abs(match(pearson(sources, found.sources), absolute=True).similarity).min()
+
+    assert worst("logistic") < 0.9 < 0.98 < worst(density)
 
 
 def test_a_seed_gives_the_same_components_with_any_number_of_threads():

@@ -1,0 +1,77 @@
+"""The report's cards: one row for each component, with its figures and its BOLD signature."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.image import BboxImage
+from matplotlib.transforms import Bbox, TransformedBbox
+
+from eegfmri_app.analyses.components import card_title
+from eegfmri_app.analyses.results import ALPHA
+from eegfmri_app.analyses.signature_maps import GroupSignatures
+from eegfmri_app.arrays import Floats
+from eegfmri_app.report.brain import draw_map
+from eegfmri_app.report.section import new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_CARDS_IN_FIGURE = 5
+
+
+class Card:
+    """A strip of a figure. Panels are placed by hand, as automatic layout would take seconds."""
+
+    def __init__(self, figure: "Figure", row: int, rows: int, component: int) -> None:
+        self.figure, self.component = figure, component
+        self.bottom, self.height = 1 - (row + 1) / rows, 1 / rows
+
+    def panel(self, left: float, width: float, bottom: float = 0.12, top: float = 0.84) -> "Axes":
+        """Edges are shares of the card's width and height."""
+        box = (left, self.bottom + bottom * self.height, width, (top - bottom) * self.height)
+        return self.figure.add_axes(box)
+
+    def colour_bar(self, picture: Any, left: float, label: str) -> None:
+        """A strip with its two ends named, at a tenth of the cost of Matplotlib's own."""
+        low, high = (self.bottom + share * self.height for share in (0.22, 0.74))
+        box = TransformedBbox(Bbox([[left, low], [left + 0.007, high]]), self.figure.transFigure)
+        strip = BboxImage(box, cmap=picture.cmap, origin="lower")
+        strip.set_data(np.linspace(0, 1, 64)[:, None])
+        self.figure.add_artist(strip)
+        texts = (f"{picture.norm.vmin:.2g}", label, f"{picture.norm.vmax:.2g}")
+        for height, text in zip(np.linspace(low, high, 3), texts, strict=True):
+            self.figure.text(left + 0.01, height, text, size=8, va="center")
+
+    def signature(
+        self, signatures: GroupSignatures, values: Floats, left: float, width: float, label: str
+    ) -> None:
+        """Slices through the peak of (voxels,): its significant clusters, or else all, faintly."""
+        limit = float(np.abs(values).max()) or 1.0
+        threshold = 2 * limit if signatures.tests else 0.0
+        if signatures.p[self.component] < ALPHA:
+            values, threshold = values * signatures.tests[self.component].significant(ALPHA), 0.0
+        picture = draw_map(
+            self.panel(left, width, 0.04),
+            signatures.cohort.image(values),
+            threshold=threshold,
+            limits=(-limit, limit),
+            at_mni=signatures.cohort.position_mni(signatures.peak(self.component)),
+            overview=False,
+        )
+        self.colour_bar(picture, left + width + 0.003, label)
+
+
+def card_figures(table: pd.DataFrame, height: float) -> Iterator[tuple["Figure", list[Card]]]:
+    """Figures of a few titled cards each, `height` inches tall, for a table of components."""
+    for first in range(0, len(table), _CARDS_IN_FIGURE):
+        rows = min(_CARDS_IN_FIGURE, len(table) - first)
+        figure = new_figure(12, height * rows)
+        figure.set_layout_engine("none")
+        cards = [Card(figure, row, rows, first + row) for row in range(rows)]
+        for card in cards:
+            title = card_title(table.iloc[card.component])
+            figure.text(0.005, card.bottom + 0.89 * card.height, title, weight="bold")
+        yield figure, cards

@@ -1,0 +1,1 @@
+"""Temporal group ICA of band envelopes, and its BOLD signatures (Jiricek et al., 2025)."""

@@ -1,0 +1,129 @@
+"""What the comparisons of sections 2.9 to 2.11 share, and those between halves of the group."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from eegfmri_app.analyses.components import HALVES, WHOLE
+from eegfmri_app.analyses.contract import Group
+from eegfmri_app.analyses.envelope_ica.figures import tree_figure
+from eegfmri_app.analyses.envelope_ica.group import Decomposed
+from eegfmri_app.analyses.envelope_ica.permutation import LEAST_COMPONENTS, Outcome
+from eegfmri_app.analyses.envelope_ica.reproducibility import (
+    Patterns,
+    compare_halves,
+    reproducibility_test,
+)
+from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
+from eegfmri_app.analyses.results import ALPHA, Question, Result
+from eegfmri_app.analyses.signature_maps import Cohort
+from eegfmri_app.analyses.signatures import task_adjustments
+from eegfmri_app.report.section import ReportSection
+from eegfmri_app.stats.halves import by_reproducibility
+from eegfmri_app.stats.matching import Correlate, pearson, spearman
+
+
+@dataclass
+class Comparisons:
+    """Gathers the tests of one level of one group, and what the report says of them."""
+
+    group: Group
+    level: Level
+    settings: Settings
+    cohort: Cohort
+    section: ReportSection
+    results: list[Result] = field(default_factory=list)
+
+    @property
+    def correlate(self) -> Correlate:
+        return pearson if self.settings.correlation == "pearson" else spearman
+
+    def forms(self, test: str) -> dict[str, Correlate]:
+        """A test's name and correlation as set, then the paper's where that is another."""
+        papers = {} if self.correlate is spearman else {f"{test}, by ranks": spearman}
+        return {test: self.correlate, **papers}
+
+    def draws(self, test: str) -> tuple[int, np.random.Generator]:
+        return self.group.permutations, self.group.rng(test)
+
+    def add(
+        self,
+        test: str,
+        targets: Sequence[str],
+        question: Question,
+        null: str,
+        outcome: Outcome,
+        calibrated: bool = True,
+    ) -> None:
+        n = len(self.cohort.subjects)
+        rows = zip(targets, outcome.statistic, outcome.p, outcome.p_family, strict=True)
+        self.results += [
+            Result(test, target, question, null, calibrated, n, float(r), float(p), float(family))
+            for target, r, p, family in rows
+        ]
+
+    def say(self, question: str, test: str) -> None:
+        """Answer a question in the report by the first row of a test that was added."""
+        p = next(result.p for result in self.results if result.test == test)
+        self.section.findings.append(
+            f"{question} {'Yes' if p < ALPHA else 'Not shown'} (p = {p:.2g})."
+        )
+
+    def left_out(self, what: str, needs: str) -> None:
+        self.section.attention.append(f"{what} was left out at {self.level}s: it needs {needs}.")
+
+
+def between_halves(compare: Comparisons, decomposed: Sequence[Decomposed]) -> pd.DataFrame | None:
+    """Sections 2.9 and 2.10. Returns columns for the components, in the order of the ICA."""
+    fitted = {subject.member for subject in compare.cohort.subjects}
+    own = [e for e in decomposed if e.level == compare.level and fitted & set(e.members)]
+    if {each.part for each in own} != {WHOLE, *HALVES}:
+        return None
+    adjusted = task_adjustments(compare.group)[-1]
+    parts = {
+        each.part: Patterns(
+            each.load().patterns, compare.cohort.mean(each.name, adjusted, each.members)
+        )
+        for each in own
+    }
+    first, second = (parts[half] for half in HALVES)
+    found = compare_halves(parts[WHOLE], first, second, compare.correlate)
+    score, threshold = found.counterparts.reproducibility, compare.settings.tree_distance
+
+    lower, median, upper = np.percentile(found.matched_r, [25, 50, 75])
+    compare.section.add_heading("Two halves of the subjects")
+    compare.section.add_text(
+        f"The halves give {len(first.eeg)} and {len(second.eeg)} components. Matched one to one, "
+        f"their patterns have a median |Spearman r| of {median:.2f} (quartiles {lower:.2f} and "
+        f"{upper:.2f}). Matching flatters this figure, so it has no p-value."
+    )
+    compare.section.add_figure(
+        tree_figure(
+            found, by_reproducibility(score, np.zeros(len(score))), len(first.eeg), threshold
+        ),
+        "The halves' components (A and B), joined by how alike both their EEG patterns and their "
+        "BOLD signatures are. Each is named for the whole group's component that it stands for. "
+        "Pairs that join under the line count as reproduced.",
+    )
+    _test_reproducibility(compare, first, second)
+    return pd.DataFrame(
+        {
+            "reproducibility": score,
+            "tree_distance": found.tree_distance,
+            "reproduced": (found.tree_distance < threshold) & (score > 1 - threshold),
+        }
+    )
+
+
+def _test_reproducibility(compare: Comparisons, first: Patterns, second: Patterns) -> None:
+    if min(len(first.eeg), len(second.eeg)) < LEAST_COMPONENTS:
+        compare.left_out("The reproducibility test", f"{LEAST_COMPONENTS} components in each half")
+        return
+    test, targets = f"reproducibility at {compare.level}s", ["all bands", *compare.settings.bands]
+    for name, correlate in compare.forms(test).items():
+        outcome = reproducibility_test(first, second, *compare.draws(name), correlate)
+        compare.add(name, targets, "stability", "components of each half permuted", outcome)
+    question = f"Do patterns at {compare.level}s that are alike in two halves have alike BOLD?"
+    compare.say(question, test)
