@@ -158,7 +158,9 @@ def _explained(index: Index, pair: Pair, row: PairRow, matching: Matching, has_e
         pair = replace(pair, note="No BOLD run has its session, task and run.")
     elif pair.eeg is None:
         other = None if has_eeg else _foreign_eeg(index, pair.entities["sub"])
-        return replace(pair, note=other or "No EEG has its session, task and run.")
+        pair = replace(pair, note=other or "No EEG has its session, task and run.")
+    if pair.eeg is None:
+        return replace(pair, problem=None)  # it is not processed, so its faults stop nothing
     needed = [image.path for image in pair.bold.echoes] if pair.bold else []
     if pair.eeg:
         needed += [pair.eeg.path, *pair.eeg.companions]

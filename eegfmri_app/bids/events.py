@@ -191,6 +191,8 @@ def _clock(
                 return True, "it holds the EEG's volume markers", False
     if events is not in_func:
         return True, "it lies beside the EEG", False
+    if not events.table.path.name.startswith("sub-"):
+        return False, "all subjects share it", False
     onsets_s = events.onsets_s[task]
     copied = in_eeg is not None and _share(onsets_s, in_eeg.onsets_s) == 1
     if not copied or abs(first_s) < _SAME_S:
@@ -212,7 +214,8 @@ def _clock(
 
 
 def _check_range(events: EventTable, onsets_s: Floats, end_s: float) -> None:
-    if np.mean((onsets_s > -60) & (onsets_s < end_s + 60)) < 0.2:
+    """A scan may stop before its task does, but not a hundred times sooner."""
+    if onsets_s.min() > end_s or np.median(onsets_s) > 100 * end_s:
         raise DataError(
             f"{events.table.path} has onsets from {onsets_s.min():g} to {onsets_s.max():g}, but "
             f"the scan lasts {end_s:g} s. Write them in seconds from the first volume."

@@ -276,5 +276,5 @@ def _checked(alignment: Alignment, evidence: Evidence, run: BoldRun, forced: boo
         )
     lost = int(np.sum(covered & ~alignment.marked))
     if lost and alignment.marked.sum() > 1:
-        flags.append(f"{lost} volumes have no marker, and were placed by their neighbours.")
+        flags.append(f"Volumes without a marker, placed by their neighbours: {lost}.")
     return replace(alignment, flags=tuple(flags))

@@ -171,15 +171,22 @@ def test_a_faulty_sidecar_stops_its_own_run_only(tmp_path, sidecar, message):
 
 @pytest.mark.parametrize("extension", [".nii", ".nii.gz"])
 def test_an_image_that_is_cut_short_is_refused(tmp_path, extension):
+    lay_out(tmp_path, [], ["task-rest"])
     path = write_bold(tmp_path, volumes=200, extension=extension)
     path.write_bytes(path.read_bytes()[:-900])
     assert "its header claims 25,952" in only_pair(tmp_path).problem
 
 
 def test_an_image_packed_in_several_gzip_members_is_accepted(tmp_path):
+    lay_out(tmp_path, [], ["task-rest"])
     path = write_bold(tmp_path)
     plain = gzip.decompress(path.read_bytes())
     path.write_bytes(gzip.compress(plain[:1000]) + gzip.compress(plain[1000:]))
+    assert only_pair(tmp_path).problem is None
+
+
+def test_a_faulty_run_without_eeg_is_only_unpaired(tmp_path):
+    write_bold(tmp_path, RepetitionTime="unknown")
     assert only_pair(tmp_path).problem is None
 
 
