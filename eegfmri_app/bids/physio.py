@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.arrays import Floats
+from eegfmri_app.bids.limits import check_limit
 from eegfmri_app.bids.records import ImageFile
 from eegfmri_app.errors import DataError
 
+_MOST_SAMPLES = 30_000_000
 # BIDS names the first of each; the others are met in practice.
 _NAMES = {
     "cardiac": ("cardiac", "pulse", "ppg", "ppu", "ecg"),
@@ -57,9 +59,12 @@ def read_physio(file: ImageFile) -> dict[str, Trace]:
 
 def _read_numbers(file: ImageFile, columns: int) -> pd.DataFrame:
     try:
-        table = pd.read_csv(file.path, sep=r"\s+", header=None, low_memory=False)
+        table = pd.read_csv(
+            file.path, sep=r"\s+", header=None, low_memory=False, nrows=_MOST_SAMPLES + 1
+        )
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise DataError(f"{file.path} cannot be read ({error}). Fetch or restore it.") from error
+    check_limit(file.path, len(table), _MOST_SAMPLES, "rows or more")
     if table.shape[1] != columns:
         raise DataError(
             f"{file.path} has {table.shape[1]} columns, and its sidecar names {columns}. "

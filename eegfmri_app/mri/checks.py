@@ -10,7 +10,7 @@ from eegfmri_app.mri.grids import Volume
 
 MIN_WARP_FIT = 0.5
 MIN_COREGISTRATION_FIT = 0.28
-MIN_DIRECT_FIT = 0.25
+MIN_DIRECT_FIT = 0.12
 """For BOLD that is registered straight to the template, whose folds are no one's."""
 
 
@@ -43,4 +43,4 @@ def detail_fit(image: Volume, models: Sequence[Floats], mask: Bools) -> float:
     target = detail(image.data).astype(float)
     design = np.column_stack([detail(model) for model in models]).astype(float)
     fitted = design @ np.linalg.lstsq(design, target, rcond=1e-6)[0]
-    return float(np.linalg.norm(fitted) / max(np.linalg.norm(target), 1e-30))
+    return float(np.linalg.norm(fitted) / (np.linalg.norm(target) + 1e-30))

@@ -8,7 +8,7 @@ from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.mri import itk
 from eegfmri_app.mri.anatomy import CSF, GM, WM, Target
 from eegfmri_app.mri.checks import detail_fit
-from eegfmri_app.mri.grids import Volume, box, foreground, grown, transform
+from eegfmri_app.mri.grids import Volume, box, flattened, foreground, grown, transform
 from eegfmri_app.mri.search import poses, search
 from eegfmri_app.mri.warps import Mapping
 
@@ -110,7 +110,8 @@ def tissue_fit(reference: Volume, tissues: Tissues) -> float:
     inner = ~grown(reference.holding(brain < 0.5), 4.0)
     if not inner.any():
         return 0.0
-    inner &= reference.data > 0.5 * np.median(reference.data[inner])
+    reference = flattened(reference, inner)
+    inner &= reference.data > 0.5
     return detail_fit(reference, [tissues.wm.data, tissues.csf.data], inner)
 
 
@@ -123,8 +124,5 @@ def _prepared(reference: Volume) -> tuple[Volume, Bools]:
     affine[:3, :3] = left @ right * voxel_mm
     shape = np.floor((np.array(reference.data.shape) - 1) * reference.voxel_mm / voxel_mm + 1.001)
     fixed = reference.on(Volume(np.zeros(shape.astype(int)), affine), extend=True)
-    head = foreground(fixed, 0.25)
-    local = fixed.holding(fixed.data * head).blurred(50.0).data
-    bias = local / np.maximum(fixed.holding(head).blurred(50.0).data, 1e-6)
-    level = np.median(fixed.data[head])
-    return fixed.holding(np.clip(fixed.data / np.maximum(bias, 0.3 * level), 0, 2.5)), head
+    fixed = flattened(fixed)
+    return fixed, foreground(fixed, 0.3)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.arrays import Bools, Floats
-from eegfmri_app.errors import DataError
+from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.settings.mri import ConfoundGroup, DenoiseSettings
 
 MIN_DEGREES_OF_FREEDOM = 10
@@ -53,7 +53,7 @@ def residual_basis(nuisance: Floats, usable: Bools) -> Floats:
         vectors, values, _ = np.linalg.svd(terms / np.where(norms > 0, norms, 1))
         rank = int(np.sum(values > 1e-9 * values[0]))
     if len(terms) - rank < MIN_DEGREES_OF_FREEDOM:
-        raise DataError(
+        raise UnsupportedError(
             f"Denoising would leave {len(terms) - rank} degrees of freedom, and at least "
             f"{MIN_DEGREES_OF_FREEDOM} are needed: {len(terms)} of {len(usable)} volumes are "
             f"usable, and the filter and confounds take {nuisance.shape[1]} terms. In this "

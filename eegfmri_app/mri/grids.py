@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from numpy.typing import DTypeLike
 from scipy import ndimage
 
@@ -122,7 +123,7 @@ def box(points: Floats, voxel_mm: float, margin_mm: float = 0.0) -> Volume:
     """An empty grid along the world's axes that holds the points (points, 3)."""
     low, high = points.min(axis=0) - margin_mm, points.max(axis=0) + margin_mm
     shape = np.floor((high - low) / voxel_mm + 1e-3).astype(int) + 1
-    return Volume(np.zeros(shape, np.float32), nib.affines.from_matvec(np.eye(3) * voxel_mm, low))
+    return Volume(np.zeros(shape, np.float32), from_matvec(np.eye(3) * voxel_mm, low))
 
 
 def depth_mm(mask: Volume) -> Floats:
@@ -146,3 +147,25 @@ def largest_part(mask: Bools) -> Bools:
 def foreground(volume: Volume, fraction: float = 0.15) -> Bools:
     """The head or brain against the air: the largest part over a fraction of the bright level."""
     return largest_part(volume.data > fraction * np.percentile(volume.data, 98))
+
+
+def flattened(volume: Volume, mask: Bools | None = None) -> Volume:
+    """An echo-planar image over its local level in `mask` (by default the head): about 1 in tissue.
+
+    A receive array can make the cortex five times as bright as the middle of the brain. Repeated
+    passes follow that steep rise at the edge, which one wide blur would not.
+    """
+    bright = float(np.percentile(volume.data if mask is None else volume.data[mask], 98))
+    if bright <= 0:
+        return volume.holding(np.zeros_like(volume.data))
+    flat, coarse = volume.data / bright, box(volume.corners, 6.0)
+    for fraction in (0.12, 0.3, 0.4):
+        tissue = volume.holding((flat > fraction) & (True if mask is None else mask))
+        total, weight = (
+            part.averaged_on(coarse).blurred(35.0).data
+            for part in (volume.holding(flat * tissue.data), tissue)
+        )
+        # Far from any tissue the level tends to its mean, so that noise there stays dark.
+        level = (total + 0.01 * total.sum() / max(weight.sum(), 1e-9)) / (weight + 0.01)
+        flat = flat / np.maximum(coarse.holding(level).on(volume, extend=True).data, 1e-3)
+    return volume.holding(np.clip(flat, 0, 2.5))

@@ -6,8 +6,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
-import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 
 from eegfmri_app.arrays import Floats
 from eegfmri_app.errors import DataError
@@ -70,7 +70,7 @@ def refine_linear(
     `start` is a first guess at it, made of a rotation, a shift and one scale.
     """
     # ANTs turns about the origin, and converges badly if that is far from the brain.
-    to_centre = nib.affines.from_matvec(np.eye(3), -fixed.points(mask > 0).mean(axis=0))
+    to_centre = from_matvec(np.eye(3), -fixed.points(mask > 0).mean(axis=0))
     fixed, moving = fixed.moved(to_centre), moving.moved(to_centre @ np.linalg.inv(start))
     with tempfile.TemporaryDirectory() as folder:
         files = _register(
@@ -87,7 +87,7 @@ def refine_linear(
         )
         found = _ants().read_transform(files[0])
     corners = np.array([found.apply_to_point(point) for point in np.eye(4, 3) * 100]) / 100
-    step = nib.affines.from_matvec((corners[:3] - corners[3]).T, corners[3] * 100)
+    step = from_matvec((corners[:3] - corners[3]).T, corners[3] * 100)
     return start @ np.linalg.inv(to_centre) @ _FLIP @ step @ _FLIP @ to_centre
 
 
@@ -128,9 +128,12 @@ def stored_mapping(transform_file: Path, grid: Volume) -> Mapping:
         # ANTs reads commas and brackets in a path as its own syntax.
         link = Path(folder) / f"transform{''.join(transform_file.suffixes[-2:])}"
         link.symlink_to(transform_file.resolve())
-        field = ants.apply_transforms(image, image, [str(link)], compose=f"{folder}/")
-        if field is None:
-            raise DataError(f"{transform_file} is not a transform that ANTs can read. Restore it.")
+        try:
+            field = ants.apply_transforms(image, image, [str(link)], compose=f"{folder}/")
+        except RuntimeError as error:
+            raise DataError(
+                f"{transform_file} is not a transform that ANTs can read. Fetch or restore it."
+            ) from error
         return Mapping.from_shifts(ants.image_read(field).numpy() * LPS, grid.affine)
 
 

@@ -53,6 +53,7 @@ def find_noise(
         {
             "edge_share": weights @ parts.edge[chosen],
             "grey_share": weights @ parts.grey_share[chosen],
+            "ventricle_share": weights @ parts.ventricles[chosen],
             "fast_share": _fast_share(courses, usable, tr_s),
             "motion_r2": _explained(courses, _without(movement[usable], drift[usable])),
         }
@@ -69,6 +70,7 @@ def classify(features: pd.DataFrame) -> Floats:
     """For each component, why it is noise, or an empty string."""
     rules = {
         "movement": features["edge_share"] + 0.5 * features["motion_r2"] > 0.65,
+        "ventricles": features["ventricle_share"] > 0.2,
         "outside grey matter": features["grey_share"] < 0.25,
         "too fast for BOLD": features["fast_share"] > 0.5,
     }

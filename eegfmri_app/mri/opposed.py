@@ -10,6 +10,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import cg
 
 from eegfmri_app.arrays import Floats
+from eegfmri_app.errors import DataError
 from eegfmri_app.mri.distortion import Distortion, Readout
 from eegfmri_app.mri.grids import Volume, foreground
 from eegfmri_app.mri.realign import Realigner
@@ -20,7 +21,11 @@ _LEVELS = ((16.0, 0.3), (8.0, 0.1), (4.0, 0.03), (2.0, 0.02))
 
 def field_from_opposed(first: Volume, second: Volume, axis: int, times_s: Floats) -> Volume:
     """The field in Hz. Both images are on one grid, with signed readout `times_s` along `axis`."""
-    first, second = (image.holding(image.data / _level(image)) for image in (first, second))
+    head = foreground(first)
+    if not head.any() or second.data.sum() <= 0:
+        raise DataError("one of the opposed images is empty")
+    first = first.holding(first.data / first.data[head].mean())
+    second = _as_bright(second, first)
     longest_s = np.abs(times_s).max()
     rates = times_s / longest_s
     shifts = np.zeros(first.data.shape)
@@ -32,10 +37,9 @@ def field_from_opposed(first: Volume, second: Volume, axis: int, times_s: Floats
     return first.holding((shifts / longest_s).astype(np.float32))
 
 
-def _level(image: Volume) -> float:
-    # Distortion conserves the sum, though not the mean or the median.
-    bright = image.data[foreground(image)]
-    return float(np.sum(bright, dtype=float) / max(bright.size, 1)) or 1.0
+def _as_bright(image: Volume, other: Volume) -> Volume:
+    # Distortion conserves the sum, though not the mean or the median of the tissue.
+    return image.holding(image.data * (other.data.sum() / image.data.sum()))
 
 
 def _without_movement(
@@ -48,7 +52,7 @@ def _without_movement(
     )
     matrix = Realigner(ours).locate(theirs.data, np.eye(4))
     moved = second.moved(np.linalg.inv(matrix)).on(first, order=2, extend=True)
-    return moved.holding(moved.data * first.data.sum() / moved.data.sum())
+    return _as_bright(moved, first)
 
 
 class _Problem:
@@ -106,7 +110,7 @@ class _Problem:
             by_shift += sign * rate * slopes * stretch
             by_stretch += sign * rate * values
         jacobian = sparse.diags(by_shift) + sparse.diags(by_stretch) @ self.along
-        return residual @ residual + shifts @ (self.penalty @ shifts), residual, jacobian
+        return float(residual @ residual + shifts @ (self.penalty @ shifts)), residual, jacobian
 
 
 def _on_axis(matrix: Floats, shape: tuple[int, ...], axis: int) -> sparse.csr_matrix:

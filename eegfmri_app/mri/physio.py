@@ -33,7 +33,7 @@ def cardiac_phase(beats_s: Floats, times_s: Floats) -> Floats:
 
 
 def respiratory_phase(trace: Floats, sfreq: float, times_s: Floats) -> Floats:
-    """Glover's eq. 3: pi times the rank of the chest's position, negative while breathing out.
+    """Pi times the rank of the chest's position, negative while breathing out.
 
     `times_s` count from the trace's first sample. NaN outside it, or if it is flat or too short.
     """
@@ -56,7 +56,8 @@ def pulse_peaks(trace: Floats, sfreq: float) -> Floats:
     # Beats are the brief, tall side of the wave, whichever way the sensor was wired.
     wave *= 1 if np.mean(wave**3) >= 0 else -1
     nearby = ndimage.maximum_filter1d(wave, int(2 * sfreq))
-    peaks, _ = signal.find_peaks(wave, height=0.55 * nearby, distance=max(1, int(0.35 * sfreq)))
+    least = np.maximum(0.55 * nearby, 0.25 * np.median(nearby))
+    peaks, _ = signal.find_peaks(wave, height=least, distance=max(1, int(0.35 * sfreq)))
     return peaks / sfreq
 
 
@@ -89,7 +90,7 @@ def retroicor(
 
 
 def cardiac_response(times_s: Floats) -> Floats:
-    """The response of BOLD to heart rate (Chang et al., 2009, eq. 5)."""
+    """The response of BOLD to heart rate (Chang et al., 2009)."""
     dip = 16 / np.sqrt(18 * np.pi) * np.exp(-((times_s - 12) ** 2) / 18)
     return 0.6 * times_s**2.7 * np.exp(-times_s / 1.6) - dip
 

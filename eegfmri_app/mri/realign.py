@@ -6,8 +6,8 @@ reference, so a step costs one interpolation at a few thousand points.
 
 from collections.abc import Iterable, Sequence
 
-import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -23,7 +23,7 @@ _SETTLED_MM = 0.005
 def rigid_matrix(parameters: Floats, centre: Floats) -> Floats:
     """From shifts (mm) and turns (radians) about the world's x, y and z axes through `centre`."""
     turn = Rotation.from_euler("xyz", parameters[3:]).as_matrix()
-    return nib.affines.from_matvec(turn, centre - turn @ centre + parameters[:3])
+    return from_matvec(turn, centre - turn @ centre + parameters[:3])
 
 
 def rigid_parameters(matrices: Floats, centre: Floats) -> Floats:
@@ -40,8 +40,8 @@ class Realigner:
         self._fwhm_mm = max(4.0, 1.5 * float(reference.voxel_mm.mean()))
         smooth = reference.blurred(self._fwhm_mm)
         head = foreground(smooth)
-        if head.sum() < 200 or head.all() or min(head.shape) < 4:
-            raise DataError("its volumes show no head against a background, in 4 slices or more")
+        if head.sum() < 200 or np.ptp(smooth.data) == 0 or min(head.shape) < 4:
+            raise DataError("its volumes show no head, or under 4 slices of it")
         self.centre = reference.points(head).mean(axis=0)
 
         candidates = np.argwhere(ndimage.binary_dilation(head))

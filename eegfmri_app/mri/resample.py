@@ -52,7 +52,7 @@ def combine_echoes(echoes: Iterable[Floats], factors: Iterable[float], steady: B
 
     The SNR is taken over the `steady` volumes. The echoes are overwritten, to spare memory.
     """
-    total, weights = None, 0.0
+    total, weights = None, np.zeros(1)
     stream = iter(echoes)
     for factor in factors:
         series = next(stream)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from scipy import fft
 from scipy.spatial.transform import Rotation
 
@@ -38,7 +38,7 @@ def search(pattern: Volume, weight: Floats, scene: Volume, candidates: list[Floa
 
     best, best_score = np.eye(4), -np.inf
     for linear, grid in zip(candidates, grids, strict=True):
-        pose = nib.affines.from_matvec(linear)
+        pose = from_matvec(linear)
         mask = weights.moved(pose).on(grid).data
         mask /= mask.sum()
         centred = pattern.moved(pose).on(grid).data
@@ -54,5 +54,5 @@ def search(pattern: Volume, weight: Floats, scene: Volume, candidates: list[Floa
             lag = np.array(np.unravel_index(scores.argmax(), shape))
             lag = np.where(lag >= scene.data.shape, lag - shape, lag)
             shift = transform(scene.affine, lag) - grid.affine[:3, 3]
-            best, best_score = nib.affines.from_matvec(linear, shift), scores.max()
+            best, best_score = from_matvec(linear, shift), scores.max()
     return best

@@ -201,6 +201,7 @@ def add_noise_components(section: ReportSection, features: pd.DataFrame) -> None
             "noise": "why",
             "edge_share": "share at the edge",
             "grey_share": "share in grey matter",
+            "ventricle_share": "share in ventricles",
             "fast_share": "power over 0.1 Hz",
             "motion_r2": "R² with motion",
         }

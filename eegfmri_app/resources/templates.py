@@ -16,6 +16,7 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 from nibabel.filebasedimages import ImageFileError
 from scipy import ndimage
 
@@ -129,7 +130,7 @@ def _brain_mask() -> nib.Nifti1Image:
 
 @cache
 def _grid() -> nib.Nifti1Image:
-    affine = nib.affines.from_matvec(np.eye(3) * GRID_MM, _GRID_ORIGIN_MM)
+    affine = from_matvec(np.eye(3) * GRID_MM, _GRID_ORIGIN_MM)
     empty = Volume(np.zeros(_GRID_SHAPE, np.float32), affine)
     inside = Volume.of(_brain_mask()).on(empty).data > 0.5
     return empty.holding(inside).image(np.uint8)
@@ -183,7 +184,6 @@ def _not_fetched(space: str, reason: str) -> MissingInputError:
     return MissingInputError(
         f"Template {space} cannot be had from TemplateFlow's folder {_home()}: {reason}. "
         "On a machine with a network, such as a login node, run\n"
-        f'  TEMPLATEFLOW_HOME="{_home()}" python -c "from templateflow import api; '
-        f"api.get('{space}', desc=[None, 'brain'], suffix=['T1w', 'mask'])\"\n"
+        f'  TEMPLATEFLOW_HOME="{_home()}" eegfmri-fetch {space}\n'
         f"or leave out --output-space to use {DEFAULT_SPACE}, which needs no download."
     )

@@ -22,7 +22,7 @@ from eegfmri_app.mri.timing import SliceTiming, count_non_steady
 from eegfmri_app.report import mri as report
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps.bold_files import blaming, count_volumes, open_image, volumes_of
-from eegfmri_app.steps.bold_output import output_region, save_bold
+from eegfmri_app.steps.bold_output import GriddedRun, output_region, save_bold
 from eegfmri_app.steps.bold_placement import place
 from eegfmri_app.steps.bold_sidecar import read_acquisition, read_echo_time
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion
@@ -84,17 +84,18 @@ def preprocess_bold(
     if distortion is not None:
         field_path = outputs.FIELD.path(out_dir, bold.entities)
         write_image(field_path, distortion.field_hz.image(), {"Units": "Hz"})
-    with blaming(first.path):
-        saved = save_bold(
-            bold, series, region, steady, space, slices.reference_s, corrected, section, out_dir
-        )
-    return BoldWithMotion(
-        **vars(saved) | {"quality": {"coregistration_fit": placement.check.fit, **saved.quality}},
-        known_confounds=_save_motion(bold, movement.parameters, out_dir),
+    run = GriddedRun(
+        series=series,
+        region=region,
         non_steady=non_steady,
+        reference_time_s=slices.reference_s,
         slice_times_s=slices.times_s,
         slice_corrected=corrected,
+        known_confounds=_save_motion(bold, movement.parameters, out_dir),
+        coregistration_fit=placement.check.fit,
     )
+    with blaming(first.path):
+        return save_bold(bold, run, space, section, out_dir)
 
 
 def estimate_movement(path: Path, non_steady: int) -> Movement:

@@ -1,5 +1,6 @@
 """Reading and writing images a volume at a time, so that long runs need little memory."""
 
+import math
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,15 +9,18 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import voxel_sizes
 from nibabel.filebasedimages import ImageFileError
 from nibabel.openers import ImageOpener
 from nibabel.spatialimages import HeaderDataError
 
 from eegfmri_app.arrays import Bools, Floats
-from eegfmri_app.bids.naming import sidecar_of
-from eegfmri_app.bids.writing import whole, write_json
+from eegfmri_app.bids.limits import BOLD_VOLUMES, check_limit
+from eegfmri_app.bids.writing import whole, write_sidecar
 from eegfmri_app.errors import DataError
 from eegfmri_app.mri.grids import Volume
+
+_MOST_VOXELS = 640**3
 
 
 @contextmanager
@@ -47,6 +51,8 @@ def open_image(path: Path) -> nib.Nifti1Image:
     """The image, unread. It must say which way it lies, or left could not be told from right."""
     with _reading(path):
         image = nib.load(path, keep_file_open=True)
+        if not isinstance(image, nib.Nifti1Image) or image.get_data_dtype().kind not in "iuf":
+            raise ValueError("it holds no real-valued volumes")
         forms = [image.header.get_qform(coded=True), image.header.get_sform(coded=True)]
     handedness = {np.sign(np.linalg.det(matrix)) for matrix, code in forms if code}
     if handedness not in ({1.0}, {-1.0}):
@@ -58,6 +64,14 @@ def open_image(path: Path) -> nib.Nifti1Image:
     if len(image.shape) not in (3, 4) or min(image.shape[:3]) < 4:
         raise DataError(
             f"{path} has the shape {image.shape}. A 3D or 4D image with 4 slices or more is needed."
+        )
+    check_limit(path, math.prod(image.shape[:3]), _MOST_VOXELS, "voxels in a volume")
+    check_limit(path, math.prod(image.shape[3:]), BOLD_VOLUMES, "volumes")
+    extent_mm = voxel_sizes(image.affine) * image.shape[:3]
+    if not (np.isfinite(image.affine).all() and 100 < extent_mm.max() < 700):
+        raise DataError(
+            f"{path} spans {' x '.join(f'{mm:.4g}' for mm in extent_mm)} mm, which is not the size "
+            "of a head. Check the voxel sizes in its header: they must be in mm."
         )
     return image
 
@@ -100,7 +114,7 @@ def write_series(
     header.set_xyzt_units("mm", "sec")
     header.set_slope_inter(slope, 0)
     volume = np.zeros(mask.data.shape, header.get_data_dtype())
-    write_json(sidecar_of(path), sidecar)
+    write_sidecar(path, sidecar)
     with whole(path) as partial, ImageOpener(partial, "wb") as file:
         header.write_to(file)
         for row in series:

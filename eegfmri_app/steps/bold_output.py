@@ -1,5 +1,6 @@
 """Masking and writing a run that has reached the template's grid, by either route."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +11,34 @@ from eegfmri_app.bids.outputs import mri as outputs
 from eegfmri_app.bids.records import BoldFiles
 from eegfmri_app.bids.writing import write_image
 from eegfmri_app.errors import DataError
-from eegfmri_app.mri.grids import Volume, grown
+from eegfmri_app.mri.grids import Volume, flattened, grown
 from eegfmri_app.mri.resample import temporal_snr
 from eegfmri_app.report import mri as report
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.resources.templates import GRID_MM, load_template
 from eegfmri_app.steps.bold_files import write_series
-from eegfmri_app.steps.records import PreprocBold
+from eegfmri_app.steps.records import BoldWithMotion
 
-# Darker voxels than this share of the brain's typical level are dropout, or not brain.
-_DROPOUT = 0.3
+# Darker voxels than this share of the level around them are dropout, or not brain.
+_DROPOUT = 0.35
 _PARTIAL_COVERAGE = 0.6
+
+
+@dataclass(frozen=True)
+class GriddedRun:
+    """The fields without a note are those of `BoldWithMotion`."""
+
+    series: Floats
+    """(volumes, voxels in `region`)."""
+    region: Volume
+    non_steady: int
+    reference_time_s: float
+    slice_times_s: Floats
+    slice_corrected: bool
+    known_confounds: Path
+    coregistration_fit: float
+    within: Bools | None = None
+    """Another program's brain mask, which ours must not exceed."""
 
 
 def output_region() -> Volume:
@@ -30,28 +48,18 @@ def output_region() -> Volume:
 
 
 def save_bold(
-    bold: BoldFiles,
-    series: Floats,
-    region: Volume,
-    steady: Bools,
-    space: str,
-    reference_time_s: float,
-    slice_corrected: bool,
-    section: ReportSection,
-    out_dir: Path,
-    within: Bools | None = None,
-) -> PreprocBold:
-    """Write (volumes, voxels in `region`), its mean, its mask and the report's section.
-
-    The mask is the template's brain where the run has signal, and where `within` is true.
-    """
+    bold: BoldFiles, run: GriddedRun, space: str, section: ReportSection, out_dir: Path
+) -> BoldWithMotion:
+    """Write the run, its mean, its mask (the brain, where there is signal) and its report."""
+    series, region = run.series, run.region
+    steady = np.arange(len(series)) >= run.non_steady
     brain = Volume.of(load_template().grid).data > 0
     mean, snr = (np.zeros(region.data.shape, np.float32) for _ in range(2))
-    mask = brain & region.data & (True if within is None else within)
+    mask = brain & region.data & (True if run.within is None else run.within)
     if mask.sum() >= 100:
         mean[region.data] = steady.astype(np.float32) @ series / steady.sum()
         snr[region.data] = temporal_snr(series, steady)
-        mask &= mean > max(_DROPOUT * np.percentile(mean[mask], 60), 0)
+        mask &= flattened(region.holding(mean), mask).data > _DROPOUT
     if mask.sum() < 100:
         raise DataError(f"after registration only {mask.sum()} of its voxels lie in the brain")
     coverage, median_snr = float(mask.sum() / brain.sum()), float(np.median(snr[mask]))
@@ -63,8 +71,8 @@ def save_bold(
     sidecar = {
         "TaskName": bold.echoes[0].metadata.get("TaskName", bold.entities.get("task")),
         "RepetitionTime": bold.tr_s,
-        "StartTime": reference_time_s,
-        "SliceTimingCorrected": slice_corrected,
+        "StartTime": run.reference_time_s,
+        "SliceTimingCorrected": run.slice_corrected,
         "SkullStripped": True,
     }
     write_series(path(outputs.BOLD), series, region, bold.tr_s, sidecar | resolution)
@@ -76,12 +84,20 @@ def save_bold(
         )
     report.add_coverage(section, region.holding(mean), region.holding(mask), coverage, median_snr)
     section.save(out_dir, bold.entities)
-    return PreprocBold(
+    return BoldWithMotion(
         path=path(outputs.BOLD),
         mask=path(outputs.BOLD_MASK),
         space=space,
         tr_s=bold.tr_s,
-        reference_time_s=reference_time_s,
-        quality={"coverage": coverage, "tsnr": median_snr},
+        reference_time_s=run.reference_time_s,
+        quality={
+            "coregistration_fit": run.coregistration_fit,
+            "coverage": coverage,
+            "tsnr": median_snr,
+        },
         flags=tuple(section.attention),
+        known_confounds=run.known_confounds,
+        non_steady=run.non_steady,
+        slice_times_s=run.slice_times_s,
+        slice_corrected=run.slice_corrected,
     )

@@ -12,7 +12,7 @@ from eegfmri_app.mri import coregister
 from eegfmri_app.mri.anatomy import Target
 from eegfmri_app.mri.checks import Check
 from eegfmri_app.mri.coregister import Tissues
-from eegfmri_app.mri.grids import Volume, transform
+from eegfmri_app.mri.grids import Volume, flattened, transform
 from eegfmri_app.resources.templates import load_target
 from eegfmri_app.steps.anatomy import load_mapping, template_tissues
 from eegfmri_app.steps.bold_files import read_volume
@@ -75,7 +75,7 @@ def _by_anatomy(reference: Volume, anatomy: Anatomy, seed: int) -> Placement:
     return Placement(
         template_to_reference=lambda points: transform(back, mapping(points)),
         check=Check.of_bold(found.fit, has_t1w=True),
-        images={"BOLD": reference.moved(found.matrix), "T1w": t1w},
+        images={"BOLD": flattened(reference).moved(found.matrix), "T1w": t1w},
         tissues=tissues,
     )
 
@@ -84,7 +84,7 @@ def _directly(reference: Volume, space: str, seed: int) -> Placement:
     target = Target.of(load_target(space))
     tissues = template_tissues(target.fine)
     mapping = coregister.to_template(reference, target, tissues, seed)
-    warped = mapping.pull(reference, target.fine)
+    warped = mapping.pull(flattened(reference), target.fine)
     return Placement(
         template_to_reference=mapping,
         check=Check.of_bold(coregister.tissue_fit(warped, tissues), has_t1w=False),

@@ -24,7 +24,7 @@ from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps.anatomy import save_anatomy, template_tissues, warped_tissues
 from eegfmri_app.steps.bold import FEWEST_STEADY_VOLUMES
 from eegfmri_app.steps.bold_files import blaming, count_volumes, read_volume, volumes_of
-from eegfmri_app.steps.bold_output import output_region, save_bold
+from eegfmri_app.steps.bold_output import GriddedRun, output_region, save_bold
 from eegfmri_app.steps.bold_sidecar import Acquisition, number, read_acquisition
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion
 
@@ -69,7 +69,6 @@ def import_bold(
     stream = (first.holding(data).blurred(blur_mm).data for data in volumes_of(found.bold))
     still = np.broadcast_to(np.eye(4), (volumes, 4, 4))
     series = Sampler(first, region.points(region.data)).series(stream, still)
-    steady = np.arange(volumes) >= non_steady
 
     mean = np.zeros(region.data.shape, np.float32)
     mean[region.data] = series[non_steady:].mean(axis=0)
@@ -78,27 +77,19 @@ def import_bold(
     section = report.imported_bold_section(found.bold.name, space, note)
     section.attention += [*acquisition.flags, *flags]
     report.add_registration(section, {"BOLD": region.holding(mean)}, tissues, check)
-    within = read_volume(found.mask).on(region).data > 0.5
-    with blaming(found.bold):
-        saved = save_bold(
-            bold,
-            series,
-            region,
-            steady,
-            space,
-            reference_time_s,
-            corrected,
-            section,
-            out_dir,
-            within,
-        )
-    return BoldWithMotion(
-        **vars(saved) | {"quality": {"coregistration_fit": check.fit, **saved.quality}},
-        known_confounds=found.confounds,
+    run = GriddedRun(
+        series=series,
+        region=region,
         non_steady=non_steady,
+        reference_time_s=reference_time_s,
         slice_times_s=acquisition.slices.times_s,
         slice_corrected=corrected,
+        known_confounds=found.confounds,
+        coregistration_fit=check.fit,
+        within=read_volume(found.mask).on(region).data > 0.5,
     )
+    with blaming(found.bold):
+        return save_bold(bold, run, space, section, out_dir)
 
 
 def _tissues(t1w: Volume, mask: Volume, path: Path | None) -> Volume:
