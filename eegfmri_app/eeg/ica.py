@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.eeg.channels import sphere_centre
@@ -11,7 +12,7 @@ from eegfmri_app.eeg.filters import band_passed, power_spectra
 from eegfmri_app.eeg.quality import harmonic_excess_db, locked_shares
 from eegfmri_app.settings.eeg import IcaSettings
 
-_MOST_SAMPLES = 30_000
+_MOST_SAMPLES = 20_000
 _SAMPLES_PER_WEIGHT = 15
 _EYES = np.array([[-0.35, 0.85, -0.4], [0.35, 0.85, -0.4]])  # directions from the head's centre
 
@@ -113,7 +114,10 @@ def label_components(components: Components, sources: Floats, clues: Clues) -> d
     slow = 4 * density(1, 5) / (39 * density(1, 40))
     # A component with a rhythm holds brain signal, whatever else it holds.
     rhythmic = density(8, 13) > 1.5 * np.maximum(density(5, 7), density(15, 20))
-    ocular = (slow > 0.5) & (_eye_likeness(maps, clues.positions) > 0.8) & ~rhythmic
+    # Eyes move in jumps, or else very slowly; the brain's delta and frontal theta do neither.
+    jumpy = stats.kurtosis(band_passed(sources, 1, 10, step=8), axis=1) > 1
+    ocular = (slow > np.where(jumpy, 0.5, 0.8)) & ~rhythmic
+    ocular &= _eye_likeness(maps, clues.positions) > 0.8
     ocular |= (slow > 0.4) & (_eog_correlation(sources, clues.eog) > 0.7)
 
     # The brain's power falls with frequency; a muscle's does not, and it lies under few electrodes.
@@ -133,7 +137,10 @@ def label_components(components: Components, sources: Floats, clues: Clues) -> d
 
 
 def _eye_likeness(maps: Floats, positions: Floats) -> Floats:
-    """How well each map correlates with the best mixture of the two eyes' fields."""
+    """How well each map correlates with the best mixture of the two eyes' fields.
+
+    It is 0 for a map that does not peak beside an eye.
+    """
     directions = positions - sphere_centre(positions)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     distances = np.linalg.norm(directions[:, None] - _EYES, axis=2)
@@ -142,7 +149,9 @@ def _eye_likeness(maps: Floats, positions: Floats) -> Floats:
     fields = np.column_stack([*blinks, sideways])
     basis = np.linalg.qr(fields - fields.mean(axis=0))[0]
     centred = maps - maps.mean(axis=0)
-    return np.asarray(np.linalg.norm(basis.T @ centred, axis=0) / np.linalg.norm(centred, axis=0))
+    likeness = np.linalg.norm(basis.T @ centred, axis=0) / np.linalg.norm(centred, axis=0)
+    nearest = distances.min(axis=1)
+    return np.asarray(likeness * (nearest[np.abs(maps).argmax(axis=0)] < nearest.min() + 0.3))
 
 
 def _eog_correlation(sources: Floats, eog: Floats) -> Floats:

@@ -22,6 +22,16 @@ def test_real_blinks_go_and_eyes_closed_alpha_stays(shared_data):
     assert alpha_kept >= 0.9
 
 
+def test_bursts_of_frontal_midline_theta_and_delta_are_kept():
+    eeg, rng = brain(60), np.random.default_rng(0)
+    positions = electrode_positions(cap())
+    field = np.exp(-((positions - positions[NAMES.index("Fz")]) ** 2).sum(axis=1) / 0.07**2)
+    bursts = band_passed(rng.standard_normal((1, 15_000)), 2, 7)[0] * (
+        np.arange(15_000) % 2500 < 600
+    )
+    assert reject(eeg + np.outer(field, 3e-5 * bursts / bursts.std())).removed == {}
+
+
 def test_brain_alone_loses_no_component():
     assert reject(brain(60)).removed == {}
 
