@@ -1,6 +1,6 @@
 """Maps over the template brain, drawn quickly enough for reports with dozens of them."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import nibabel as nib
@@ -46,6 +46,11 @@ def _background() -> tuple[Floats, Floats]:
     return t1.get_fdata(dtype=np.float32), t1.affine
 
 
+@lru_cache(64)
+def _anatomy(axis: int, at_mm: float) -> Floats:
+    return _plane(*_background(), axis, at_mm, 1)
+
+
 def draw_map(
     axes: "Axes",
     image: nib.Nifti1Image,
@@ -60,15 +65,18 @@ def draw_map(
     """Three slices through `at_mni` (the peak), then four fixed axial ones if `overview`.
 
     Zero and NaN are not drawn, and values under `threshold` in size are faint, as are all where
-    `solid` is given and is zero. Left is left. Returns the picture, for a colour bar.
+    `solid` is given and is zero. Left is left. Returns the scale, for a colour bar.
     """
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
     data = np.nan_to_num(image.get_fdata(dtype=np.float32))
     if at_mni is None:
         peaked = solid if solid is not None and solid.get_fdata().any() else image
         at_mni = peak_mni(peaked) if data.any() else np.array([0.0, -18.0, 18.0])
     cuts = [*enumerate(at_mni), *((2, height) for height in _AXIAL_MM if overview)]
     planes = [_plane(data, image.affine, axis, at_mm, 0) for axis, at_mm in cuts]
-    anatomy = np.hstack([_plane(*_background(), axis, at_mm, 1) for axis, at_mm in cuts])
+    anatomy = np.hstack([_anatomy(axis, float(at_mm)) for axis, at_mm in cuts])
     values = np.hstack(planes)
     largest = max(float(np.abs(data).max()), threshold) or 1.0
     low, high = limits or (-largest, largest)
@@ -76,9 +84,10 @@ def draw_map(
     if solid is not None:
         strong &= np.hstack([_plane(solid.get_fdata(), solid.affine, *cut, 0) for cut in cuts]) != 0
     opacity = np.where(strong, 0.95, 0.2) * (values != 0)
-    shown = {"origin": "lower", "interpolation": "nearest"}
-    axes.imshow(np.ma.masked_less(anatomy, 0.1), cmap="gray", vmin=0, vmax=1.05, **shown)
-    picture = axes.imshow(values, cmap=cmap, vmin=low, vmax=high, alpha=opacity, **shown)
+    scale = ScalarMappable(Normalize(low, high), cmap)
+    grey = np.where(anatomy < 0.1, 1.0, anatomy / 1.05)[..., None]
+    blend = grey + opacity[..., None] * (scale.to_rgba(values)[..., :3] - grey)
+    axes.imshow((255 * blend).astype(np.uint8), origin="lower", interpolation="nearest")
     left = 0
     for (axis, at_mm), plane in zip(cuts, planes, strict=True):
         axes.text(left + 2, 0, f"{'xyz'[axis]} = {round(at_mm)}", fontsize=7)
@@ -86,7 +95,7 @@ def draw_map(
             axes.text(left + 4, len(plane) - 16, "L", fontsize=7)
         left += plane.shape[1]
     axes.set_axis_off()
-    return picture
+    return scale
 
 
 def map_rows(
@@ -97,9 +106,13 @@ def map_rows(
 ) -> "Figure":
     """A row of slices for each titled map. Its `solid` and `style` go to `draw_map`."""
     figure = new_figure(10, 1.65 * len(maps))
-    rows = figure.subplots(len(maps), squeeze=False)[:, 0]
-    for axes, (title, image) in zip(rows, maps.items(), strict=True):
-        picture = draw_map(axes, image, solid=solid[title] if solid else None, **style)
-        axes.set_title(literal(title), loc="left", fontsize=9, pad=2)
-        figure.colorbar(picture, cax=axes.inset_axes((1.01, 0.1, 0.012, 0.8)), label=unit)
+    figure.set_layout_engine("none")  # the automatic layout takes longer than all the drawing
+    height = 1 / len(maps)
+    for row, (title, image) in enumerate(maps.items()):
+        bottom = 1 - (row + 1) * height
+        axes = figure.add_axes((0.01, bottom + 0.02 * height, 0.9, 0.86 * height))
+        scale = draw_map(axes, image, solid=solid[title] if solid else None, **style)
+        figure.text(0.01, bottom + 0.89 * height, literal(title))
+        bar = figure.add_axes((0.915, bottom + 0.12 * height, 0.012, 0.7 * height))
+        figure.colorbar(scale, cax=bar, label=unit).ax.locator_params(nbins=4)
     return figure

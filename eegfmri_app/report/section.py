@@ -5,7 +5,7 @@ import io
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from eegfmri_app.bids.naming import Entities, Output, keep, stem
 from eegfmri_app.bids.writing import write_json
 
 if TYPE_CHECKING:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
 SECTION = Output("report", "desc-{topic}_section.json", "A section of the report, with figures.")
@@ -36,7 +37,7 @@ def new_figure(width: float = 10.0, height: float = 3.5) -> "Figure":
             "legend.frameon": False,
         }
     )
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), dpi=100, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
 
@@ -81,8 +82,8 @@ class ReportSection:
         self.blocks.append({"kind": "heading", "text": text})
 
     def add_figure(self, figure: "Figure", caption: str) -> None:
-        picture = io.BytesIO()
-        figure.savefig(picture, format="webp", dpi=100, pil_kwargs={"quality": 88, "method": 2})
+        picture, canvas = io.BytesIO(), cast("FigureCanvasAgg", figure.canvas)
+        canvas.print_webp(picture, pil_kwargs={"quality": 88, "method": 2})  # savefig draws twice
         encoded = base64.b64encode(picture.getvalue()).decode()
         self.blocks.append({"kind": "figure", "webp": encoded, "caption": caption})
 
