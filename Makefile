@@ -3,7 +3,6 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO ?= demo
 
-export PYTHONDONTWRITEBYTECODE := 1
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
