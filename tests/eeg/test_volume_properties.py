@@ -167,4 +167,6 @@ def test_movement_anywhere_in_the_scan_never_shifts_good_markers(session, data, 
         burst[:] = 2e-3 * gain * session.rng.standard_normal(burst.shape)
     scans = find_scans(artifact_envelope([signal], SFREQ), session.run.tr_s)
     answered = outcome(session, [MarkerTrain("R128", "", session.onsets_s.round(3))], scans)
-    assert answered or gain == 0  # an amplifier that falls silent looks like an aborted scan
+    # Silence looks like an aborted scan, and noise of the artifact's size like one that runs on.
+    runs_on = not lasting and start / SFREQ + 2 * session.period_s > ends_s[1]
+    assert answered or gain == 0 or (runs_on and gain == 0.3)
