@@ -11,6 +11,8 @@ from eegfmri_app.settings.sources import InverseSettings
 
 
 class Settings(Section):
+    """The haemodynamic response to band power, estimated at every source."""
+
     bands: Bands = Field(
         {"delta": (2.0, 4.0), "theta": (5.0, 7.0), "alpha": (8.0, 12.0), "beta": (15.0, 30.0)},
         min_length=1,

@@ -5,8 +5,10 @@ import pytest
 from sklearn.cross_decomposition import PLSRegression
 
 from eegfmri_app.analyses.hrf.contribution import band_contribution
-from eegfmri_app.analyses.hrf.hammerstein import cross_validate, fit_model
+from eegfmri_app.analyses.hrf.hammerstein import Search, cross_validate, fit_model
 from eegfmri_app.analyses.hrf.series import convolve, denoised
+from eegfmri_app.analyses.hrf.settings import Settings
+from eegfmri_app.analyses.hrf.sourcewise import fit_sources
 from eegfmri_app.analyses.hrf.uncertainty import estimate_curves
 from eegfmri_app.simulate.plants.hrf_series import planted_response
 from tests.analyses.hrf.planted import SEARCH, WEIGHTS, aligned, moments, planted_run, response
@@ -111,3 +113,19 @@ def test_bootstrap_intervals_cover_the_truth_and_widen_with_noise(rng):
         assert np.mean((low <= 5) & (high >= 5)) >= 0.85
         widths_s.append(np.median(high - low))
     assert widths_s[0] < min(3, widths_s[1])
+
+
+@pytest.mark.parametrize(
+    ("bands", "changes"),
+    [
+        (1, {"folds": 5, "length_s": 20}),
+        (2, {"alphas_s": (1.0,), "basis_sizes": (5,), "pls_components": (40,)}),
+    ],
+)
+def test_other_grids_and_numbers_of_bands_work(rng, bands, changes):
+    settings = Settings(**changes)
+    run = planted_run(rng, 10, weights=-np.ones(bands), share=0.8)
+    fits = fit_sources([run], Search.of(settings), settings.folds, 1, rng)
+    assert np.abs(fits.time_to_peak_s - 5).max() <= 1
+    assert (fits.weights < 0).all()
+    assert fits.explained[0].min() > 0.5 > fits.explained[1].max()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eegfmri_app.analyses.hrf import outputs
+from eegfmri_app.analyses.hrf import inputs, outputs
 from eegfmri_app.analyses.hrf.group import run_group
 from eegfmri_app.analyses.hrf.settings import Settings
 from eegfmri_app.errors import DataError, UnsupportedError
@@ -21,6 +21,7 @@ from eegfmri_app.simulate.plants.responses import RESPONDERS
 from eegfmri_app.simulate.plants.rhythms import TaskResponse, carrier
 from eegfmri_app.simulate.scene import Activity, Dipole
 from eegfmri_app.simulate.study import Study
+from eegfmri_app.stats.stimulus import boxcar_stimulus
 from eegfmri_app.steps.forward import write_template_leadfield
 from tests.studies import run_analysis, run_participants
 
@@ -48,7 +49,7 @@ def make(tmp_path_factory, leadfields):
         for run in runs:
             write_template_leadfield(run, COARSE, leadfields)
         sources = Settings().sources.model_copy(update={"space": space})
-        return runs, Settings(sources=sources, atlas=AtlasSettings(name=atlas))
+        return runs, Settings(sources=sources, source_shifts=3, atlas=AtlasSettings(name=atlas))
 
     return runs_and_settings
 
@@ -58,7 +59,9 @@ def group(request, make):
     tr_s, volumes, space = request.param
     study = Study(subjects=3, volumes=volumes, tr_s=tr_s, tasks=("rest",), plants=RESPONDERS)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(ReportSection, "add_figure", lambda *_: None)  # `task_alone` draws them
+        # Slow, and covered by `task_alone`.
+        patch.setattr(ReportSection, "add_figure", lambda *_: None)
+        patch.setattr(inputs, "write_band_power", lambda *_: None)
         return run_analysis("hrf", *make(study, space))[0]
 
 
@@ -129,7 +132,10 @@ def test_only_the_cortical_space_has_surface_files(group):
 
 @pytest.fixture(scope="module")
 def task_alone(make):
-    """One subject whose alpha power and visual BOLD both follow the task, and nothing else."""
+    """One subject whose alpha power and visual BOLD both follow the task, and nothing else.
+
+    The second run has no BOLD in the last region.
+    """
 
     def rhythm(scene, rng):
         waveform_v = 1e-5 * (1 + scene.busy) * carrier((9, 11), scene.busy.size, rng)
@@ -137,6 +143,9 @@ def task_alone(make):
 
     response = TaskResponse((CENTRES_MNI[2],))
     runs, settings = make(Study(subjects=1, runs=2, volumes=150, plants=(rhythm, response)), "grid")
+    mask = runs[1].mask()
+    cropped = mask.get_fdata() * (distances_mm(mask, EMPTY_MNI) > 40)
+    nib.save(nib.Nifti1Image(cropped, mask.affine), runs[1].files["mask"])
     return run_analysis("hrf", runs, settings)[0], settings
 
 
@@ -154,6 +163,24 @@ def test_a_group_of_one_gets_maps_and_says_what_was_left_out(task_alone):
     assert results_of(group).empty
     assert image_of(group, "timetopeak").get_fdata().any()
     assert "at least 3 subjects" in section_of(group.out_dir / "group")["attention"][0]
+
+
+def test_places_that_a_run_does_not_cover_get_no_value(task_alone):
+    for scope in (task_alone[0], task_alone[0].members[0]):
+        assert len(table(scope, outputs.REGIONS)) == 3
+        r2 = image_of(scope, "r2")
+        assert np.isfinite(r2.get_fdata()).all() and r2.get_fdata().any()
+        assert not r2.get_fdata()[distances_mm(r2, EMPTY_MNI) < 18].any()
+
+
+def test_band_power_is_written_on_the_clock_of_the_volumes(task_alone):
+    run = task_alone[0].members[0].runs[0]
+    image = nib.load(
+        outputs.BAND_POWER.path(run.out_dir, run.entities, space=run.space, band="alpha")
+    )
+    power = image.get_fdata()[distances_mm(image, CENTRES_MNI[2]) < 20].mean(axis=0)
+    busy = boxcar_stimulus(run.events(), run.bold_times_s, run.tr_s, ["faces", "houses"]).sum(1)
+    assert np.corrcoef(power, busy)[0, 1] > 0.9
 
 
 def test_a_damaged_subject_file_is_named(task_alone):
