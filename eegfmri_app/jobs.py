@@ -24,6 +24,8 @@ class Job:
     arguments: dict[str, Any] = field(default_factory=dict)
     mem_gb: float = 1.0
     """Peak memory. Every job runs on one thread, so results do not depend on `--nprocs`."""
+    by_result: bool = False
+    """Later jobs run again only if this one's result changes. They must not read its files."""
 
     @property
     def earlier(self) -> "list[Job]":

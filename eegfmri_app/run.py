@@ -26,8 +26,6 @@ LEAD_S = 32.0
 MOST_BAD_SHARE = 0.25
 """An epoch with a larger share of bad samples is not usable."""
 _SEAM_S = 0.05
-_LONGEST_INSTANT_S = 0.01
-"""BrainVision gives a marker without duration the length of one sample."""
 
 
 @dataclass(frozen=True)
@@ -155,8 +153,7 @@ class AlignedRun:
         latest = np.maximum(np.searchsorted(volumes_s, marks.onset) - 1, 0)
         onsets_s = latest * self.tr_s + marks.onset - volumes_s[latest]
         types = [str(label).rpartition("/")[2].strip() for label in marks.description]
-        durations_s = np.where(marks.duration > _LONGEST_INSTANT_S, marks.duration, 0.0)
-        table = pd.DataFrame({"onset": onsets_s, "duration": durations_s, "trial_type": types})
+        table = pd.DataFrame({"onset": onsets_s, "duration": marks.duration, "trial_type": types})
         if self.shift_volumes:
             length_s = self.volumes * self.tr_s
             table = table[table["onset"].between(0, length_s)]

@@ -84,6 +84,8 @@ class Analysis:
     needs_events: Callable[[Any], bool] = lambda settings: False
     uses_scanner_off: bool = False
     """Whether it is also given members and groups without BOLD."""
+    draws_for_members: bool = False
+    """Whether `participant` reads `permutations`. If not, changing that reruns no subject."""
     least_duration_s: Callable[[Any], float] = lambda settings: 60.0
     """Shorter runs are left out, with the reason in the report."""
 

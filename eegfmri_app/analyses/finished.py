@@ -9,6 +9,7 @@ from eegfmri_app import __version__
 from eegfmri_app.analyses import registry
 from eegfmri_app.analyses.contract import Analysis, Member
 from eegfmri_app.bids.naming import Entities, Output
+from eegfmri_app.bids.outputs.sources import LEAD_FIELD
 from eegfmri_app.bids.writing import recording_outputs, write_json
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.report.section import ReportSection
@@ -70,6 +71,9 @@ def analyse_member(
         run.name: why_not(analysis, settings, run.volumes * run.tr_s, "events" in run.files)
         for run in runs
     }
+    for run in runs if forwards else ():
+        if not LEAD_FIELD.path(out_dir, run.eeg_entities, kind="grid").is_file():
+            reasons[run.name] = "its lead field failed"
     kept = tuple(run for run in runs if reasons[run.name] is None)
     left_out = [f"{run} was left out: {reason}." for run, reason in reasons.items() if reason]
     skipped = None

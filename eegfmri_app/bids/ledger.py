@@ -77,14 +77,21 @@ class Ledger:
         return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
 
     def remove(self, name: str) -> None:
-        """Delete an entry, and the files that it lists."""
-        entry, journal = self.read(name), self.folder / f"{name}{_UNFINISHED}"
-        noted = journal.read_text(encoding="utf-8").splitlines() if journal.exists() else []
-        for file in [*(entry.files if entry else ()), *filter(None, noted)]:
-            if self.is_output(self.out_dir / file):
-                (self.out_dir / file).unlink(missing_ok=True)
+        """Delete an entry and its files, except those that another job has since written."""
+        if files := self._files(name):
+            others = {path.stem for path in self.folder.glob("*.*")} - {name}
+            for file in files.difference(*map(self._files, others)):
+                if self.is_output(self.out_dir / file):
+                    (self.out_dir / file).unlink(missing_ok=True)
         (self.folder / f"{name}.json").unlink(missing_ok=True)
-        journal.unlink(missing_ok=True)
+        (self.folder / f"{name}{_UNFINISHED}").unlink(missing_ok=True)
+
+    def _files(self, name: str) -> set[str]:
+        noted = []
+        with suppress(FileNotFoundError):
+            noted = (self.folder / f"{name}{_UNFINISHED}").read_text("utf-8").split()
+        entry = self.read(name)
+        return {*noted, *(entry.files if entry else ())}
 
     def remove_unfinished(self) -> None:
         """Delete what killed jobs wrote. No job of this ledger may be running."""

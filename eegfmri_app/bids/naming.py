@@ -27,6 +27,11 @@ def stem(entities: Entities) -> str:
     return "_".join(f"{as_label(key)}-{as_label(entities[key])}" for key in keys)
 
 
+def entities_in(name: str) -> Entities:
+    """Undo `stem`. What is no pair of key and label is passed over."""
+    return dict(re.findall(r"(?:^|_)([A-Za-z0-9]+)-([A-Za-z0-9]+)", name))
+
+
 def keep(entities: Entities, *keys: str) -> Entities:
     return {key: entities[key] for key in keys if key in entities}
 

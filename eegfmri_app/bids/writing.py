@@ -107,9 +107,8 @@ def write_json(path: Path, content: Mapping[str, Any]) -> Path:
 
 
 def write_sidecar(path: Path, sidecar: Mapping[str, Any]) -> Path:
-    """The sidecar of the file at `path`. A table's own keys must all describe columns."""
-    marks = {} if path.suffix == ".tsv" else _marks.get() or {}
-    return write_json(sidecar_of(path), {**sidecar, **marks})
+    """The sidecar of the file at `path`."""
+    return write_json(sidecar_of(path), {**sidecar, **(_marks.get() or {})})
 
 
 def _cell(value: Any) -> Any:

@@ -15,11 +15,15 @@ from eegfmri_app.settings.base import Section
 if TYPE_CHECKING:
     from eegfmri_app.workflows.graph import Engine
 
-_NOT_BIDS = ("aligned", "log", "report", *registry.NAMES)
+_NOT_BIDS = ("aligned", "head", "log", "report", *registry.NAMES)
 BIDS_IGNORE = [
     "*.html",
     "*_runs.*",
     "*_annotations.*",
+    "*_xfm.*",
+    "*_timeseries.*",
+    "*_boldref.*",
+    "*_fieldmap.*",
     "proposed_pairs.tsv",
     "/group",
     "/work",
@@ -68,6 +72,7 @@ def warn(text: str) -> None:
 def make_engine(command: Command, negative_control: bool) -> "Engine":
     from eegfmri_app.run import FORMAT_VERSION
     from eegfmri_app.workflows.graph import Engine
+    from eegfmri_app.workflows.keys import digest
     from eegfmri_app.workflows.plugins import Plugin, read_plugin
 
     plugin = read_plugin(command.plugin_file) if command.plugin_file else Plugin()
@@ -83,7 +88,9 @@ def make_engine(command: Command, negative_control: bool) -> "Engine":
         marks["NegativeControl"] = True
     mem_gb = command.mem_mb / 1024 if command.mem_mb else 0.85 * _memory_gb()
     nprocs = command.nprocs or _cores()
-    return Engine(command.work_dir, nprocs, mem_gb, plugin, marks, say, command.verbose)
+    # Commands with different output folders may share a work folder.
+    work_dir = command.work_dir / digest(str(command.out_dir))[:8]
+    return Engine(work_dir, nprocs, mem_gb, plugin, marks, say, command.verbose)
 
 
 def check_resources(settings: Section) -> None:

@@ -1,6 +1,6 @@
 """The jobs that time and clean a run's EEG: all that `--eeg-only` does."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from eegfmri_app.bids.naming import stem
 from eegfmri_app.bids.recording import open_recording
@@ -30,6 +30,13 @@ class RunJobs:
         return [*filter(None, [self.timing]), self.eeg, *self.later]
 
 
+def without_events(pair: Pair) -> Pair:
+    """For steps that do not read the events, so that editing those does not rerun them."""
+    bold = pair.bold and replace(pair.bold, events=None)
+    eeg = pair.eeg and replace(pair.eeg, events=None, events_sidecar=None)
+    return replace(pair, bold=bold, eeg=eeg, events_clock=None)
+
+
 def plan_eeg(pair: Pair, command: Command, settings: Settings) -> RunJobs:
     assert pair.eeg is not None
     try:
@@ -39,7 +46,7 @@ def plan_eeg(pair: Pair, command: Command, settings: Settings) -> RunJobs:
         channels, duration_s = 0, 0.0
     name = stem(pair.entities)
     arguments = {
-        "pair": pair,
+        "pair": without_events(pair),
         "settings": settings.eeg,
         "ignore": sorted(command.ignore & {"gradient", "pulse", "ica"}),
         "seed": settings.seed,
@@ -54,6 +61,7 @@ def plan_eeg(pair: Pair, command: Command, settings: Settings) -> RunJobs:
         time_volumes,
         {"pair": pair, "out_dir": command.out_dir},
         0.35 + 3e-5 * duration_s,
+        by_result=True,
     )
     eeg = Job(f"{name} EEG", clean_eeg, {**arguments, "timing": timing}, mem_gb)
     return RunJobs(pair, channels, duration_s, timing, eeg)

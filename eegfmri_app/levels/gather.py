@@ -1,14 +1,14 @@
 """What the participant level left in the output folder, checked for use as a group."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from eegfmri_app.analyses.finished import Record, read_records
+from eegfmri_app.bids.derivative import stored_control
 from eegfmri_app.bids.index import comparable
 from eegfmri_app.bids.ledger import Ledger
-from eegfmri_app.bids.naming import Entities, stem
+from eegfmri_app.bids.naming import Entities, entities_in, stem
 from eegfmri_app.bids.outputs import aligned
 from eegfmri_app.config import Settings, changed, defaults, for_participant, group_only
 from eegfmri_app.errors import DataError, MissingInputError, NothingSelectedError, UsageError
@@ -25,6 +25,8 @@ _AGAIN = "Run the participant level again for them, or choose subjects with --pa
 class Cohort:
     labels: list[str]
     """The selected subjects that have an aligned run."""
+    asked: list[str]
+    """The selected subjects, whatever their tasks and visits."""
     runs: list[AlignedRun]
     notes: list[str]
     """Subjects and runs that are missing or failed."""
@@ -56,7 +58,7 @@ def find_cohort(command: Command) -> Cohort:
         any_output |= bool(paths)
         own = []
         for path in paths:
-            entities = dict(re.findall(r"([A-Za-z0-9]+)-([A-Za-z0-9]+)_", path.name))
+            entities = entities_in(path.name)
             try:
                 own += [load_run(command.out_dir, entities)] if _wanted(command, entities) else []
             except DataError as error:
@@ -68,6 +70,8 @@ def find_cohort(command: Command) -> Cohort:
         if not own:
             why = "has no selected aligned run" if paths else "has no participant-level results"
             notes.append(f"sub-{label} {why}, and is left out.")
+        elif not (command.bids_dir / f"sub-{label}").is_dir():
+            notes.append(f"sub-{label} is included, though {command.bids_dir} lacks it.")
         labels += [label] * bool(own)
         runs += own
     if not any_output:
@@ -81,7 +85,24 @@ def find_cohort(command: Command) -> Cohort:
         spaces = {f"sub-{run.entities['sub']}": {"space": run.space} for run in runs}
         mixed = differences(spaces) or ["one subject has several"]
         raise UsageError(f"Templates cannot be mixed: {mixed[0]}. {_AGAIN}")
-    return Cohort(labels, runs, notes)
+    return Cohort(labels, sorted(asked or known), runs, notes)
+
+
+def is_control(command: Command, cohort: Cohort) -> bool:
+    """Whether the group is a negative control. Folders copied together may disagree."""
+    control = bool(stored_control(command.out_dir))
+    if odd := [r.name for r in cohort.runs if r.has_bold and bool(r.shift_volumes) != control]:
+        kinds = ("real results", "a negative control")
+        raise UsageError(
+            f"By its dataset_description.json {command.out_dir} holds {kinds[control]}, but "
+            f"{', '.join(odd)} must be kept apart as {kinds[not control]}."
+        )
+    if command.negative_control and not control:
+        raise UsageError(
+            f"{command.out_dir} holds real results. For a negative control, run the participant "
+            "level with --negative-control into another folder first."
+        )
+    return control
 
 
 def find_records(command: Command, cohort: Cohort, name: str) -> tuple[list[Record], list[str]]:

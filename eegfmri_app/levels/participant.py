@@ -4,9 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 
 from eegfmri_app.bids.dataset import find_subjects
-from eegfmri_app.bids.derivative import describe_dataset, locked
+from eegfmri_app.bids.derivative import describe_dataset, locked, stored_control
 from eegfmri_app.bids.ledger import Ledger, tidy
-from eegfmri_app.bids.naming import stem
 from eegfmri_app.bids.records import Subject
 from eegfmri_app.bids.validation import validate_dataset
 from eegfmri_app.config import Settings, changed, defaults
@@ -15,6 +14,7 @@ from eegfmri_app.jobs import Job
 from eegfmri_app.levels.command import BIDS_IGNORE, Command, make_engine, say, warn
 from eegfmri_app.levels.eeg_jobs import RunJobs, plan_eeg
 from eegfmri_app.levels.stored import store_settings
+from eegfmri_app.levels.withdraw import is_on_hold, withdraw_from_subject
 from eegfmri_app.report.overview import subject_overview
 from eegfmri_app.report.page import write_report
 from eegfmri_app.steps import survey, survey_table
@@ -53,7 +53,7 @@ def participant_level(command: Command) -> int:
 
     with locked([plan.ledger.folder.parent for plan in plans]):
         for plan in plans:
-            _withdraw(plan)
+            withdraw_from_subject(plan.ledger, plan.subject, plan.jobs)
         outcomes = run_jobs({plan.ledger: plan.jobs for plan in plans}, engine)
         problems = [_finish(plan, outcomes, command, settings, faults) for plan in plans]
     code = _exit_code(command, plans, outcomes, any(problems))
@@ -67,7 +67,7 @@ def participant_level(command: Command) -> int:
 def _dry_run(command: Command, subjects: list[Subject], settings: Settings) -> int:
     from eegfmri_app.levels.support import describe_support
 
-    describe_dataset(command.out_dir, command.negative_control, BIDS_IGNORE)
+    stored_control(command.out_dir)  # refuses a folder that holds another dataset
     found = survey.dry_run(command.bids_dir, command.out_dir, subjects)
     say(found.text)
     if command.analysis_names:
@@ -101,23 +101,6 @@ def _plan(command: Command, subjects: list[Subject], settings: Settings) -> list
     return plans
 
 
-def _withdraw(plan: _Plan) -> None:
-    """Remove the results of runs that are now excluded, refused or paired in another way.
-
-    A run whose files are absent keeps its results, since people drop raw data to save room.
-    """
-    running = [run.pair for run in plan.runs]
-    names = {
-        stem(files.entities)
-        for pair in (*plan.subject.pairs, *plan.subject.excluded)
-        for files in (pair.bold, pair.eeg)
-        if files and not (pair.missing and pair in plan.subject.pairs)
-    }
-    names -= {stem(pair.entities) for pair in running}
-    current = {job.name for job in plan.jobs}
-    plan.ledger.remove_where(lambda e: e.job.split()[0] in names and e.job not in current)
-
-
 def _finish(
     plan: _Plan,
     outcomes: Mapping[Job, Outcome],
@@ -130,13 +113,18 @@ def _finish(
     removed = plan.ledger.remove_where(stale.__contains__)
     if removed:
         warn(f"Removed, since they rested on results that have changed: {', '.join(removed)}.")
-    jobs = {id(run.pair): run for run in plan.runs}
-    rows = [
-        _row(command, jobs[id(pair)], outcomes)
-        if id(pair) in jobs
-        else run_row(command.bids_dir, pair)
-        for pair in subject.pairs
-    ]
+    done = {
+        r.bold or r.eeg
+        for r in survey_table.read_runs(command.out_dir, subject.label)
+        if r.status == "done"
+    }
+    rows = [_row(command, run, outcomes) for run in plan.runs]
+    for pair in (pair for pair in subject.pairs if pair.problem or not pair.eeg):
+        row = run_row(command.bids_dir, pair)
+        if is_on_hold(pair) and (row.bold or row.eeg) in done:
+            warn(f"{row.bold or row.eeg} keeps its earlier results. {row.reason}")
+        else:
+            rows.append(row)
     survey_table.write_runs(command.bids_dir, command.out_dir, subject, rows)
     store_settings(command, subject.label, settings)
     failed = _failures(plan.analyses, outcomes)
@@ -171,7 +159,7 @@ def _exit_code(
     if any(outcome.exit_code == OutputError.exit_code for outcome in outcomes.values()):
         return OutputError.exit_code
     pairs = [pair for plan in plans for pair in plan.subject.pairs]
-    if pairs and not outcomes and all(pair.missing or not pair.problem for pair in pairs):
+    if pairs and not outcomes and all(p.missing or not p.problem for p in pairs):
         warn("Error: no selected run has an EEG recording that can be read.")
         return MissingInputError.exit_code
     if problems:

@@ -13,7 +13,7 @@ from eegfmri_app.run import FORMAT_VERSION
 
 
 def stored_settings(out_dir: Path, label: str) -> dict[str, Any]:
-    """A subject's settings by section, with `ignore`; empty if there are none."""
+    """A subject's settings by section, with `ignore` and `version`; empty if there are none."""
     try:
         return json.loads(SETTINGS.path(out_dir, {"sub": label}).read_bytes())["Settings"]
     except (OSError, ValueError, KeyError):
@@ -28,7 +28,11 @@ def store_settings(command: Command, label: str, settings: Settings) -> None:
     values = stored_settings(command.out_dir, label) | settings.model_dump(
         mode="json", include=used
     )
-    write_settings(command.out_dir, {"sub": label}, values | {"ignore": sorted(command.ignore)})
+    write_settings(
+        command.out_dir,
+        {"sub": label},
+        values | {"ignore": sorted(command.ignore), "version": __version__},
+    )
 
 
 def write_settings(out_dir: Path, entities: dict[str, str], values: dict[str, Any]) -> None:

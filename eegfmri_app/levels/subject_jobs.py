@@ -6,11 +6,13 @@ from eegfmri_app.analyses import registry
 from eegfmri_app.analyses.finished import analyse_member
 from eegfmri_app.analyses.members import member_entities
 from eegfmri_app.bids.naming import stem
-from eegfmri_app.bids.records import Subject
+from eegfmri_app.bids.outputs.aligned import RUN
+from eegfmri_app.bids.records import Pair, Subject
 from eegfmri_app.config import Settings, for_participant
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.command import Command, check_resources
-from eegfmri_app.levels.eeg_jobs import RunJobs
+from eegfmri_app.levels.command import Command, check_resources, warn
+from eegfmri_app.levels.eeg_jobs import RunJobs, without_events
+from eegfmri_app.levels.withdraw import is_on_hold
 from eegfmri_app.steps import mri_jobs, source_jobs
 from eegfmri_app.steps.align import SCANNER_OFF_EPOCH_S
 from eegfmri_app.steps.pair import align_pair
@@ -50,9 +52,15 @@ class Planner:
         forwards = [self._forward(run, head) for run in runs]
         members = defaultdict(list)
         for index, run in enumerate(runs):
-            has_bold = run.pair.bold is not None
-            entities = member_entities(run.pair.entities, has_bold, self.settings.pool_visits)
-            members[tuple(entities.items())].append(index)
+            members[self._member(run.pair)].append(index)
+        for pair in filter(is_on_hold, subject.pairs):
+            aligned_before = RUN.path(self.command.out_dir, pair.entities).exists()
+            if aligned_before and members.pop(self._member(pair), None):
+                warn(
+                    f"The analyses of {stem(dict(self._member(pair)))} stay as they were, since "
+                    f"they hold {stem(pair.entities)}, which cannot run now. To leave that run "
+                    "out, exclude it in a pairs file."
+                )
         jobs = {}
         for name in self.command.analysis_names:
             analysis, settings = registry.load(name), for_participant(self.settings.of(name))
@@ -68,7 +76,7 @@ class Planner:
                     "settings": settings,
                     "shared": self._shared(uses_sources),
                     "seed": self.settings.seed,
-                    "permutations": self.settings.permutations,
+                    "permutations": self.settings.permutations if analysis.draws_for_members else 0,
                 }
                 mem_gb = max(analysis.mem_gb(*_size(runs[index])) for index in indices)
                 jobs[Job(f"{stem(dict(key))} {name}", analyse_member, arguments, mem_gb)] = name
@@ -76,6 +84,10 @@ class Planner:
                     if uses_sources and forwards[index] not in runs[index].later:
                         runs[index].later += [head, forwards[index]]
         return jobs
+
+    def _member(self, pair: Pair) -> tuple[tuple[str, str], ...]:
+        has_bold = pair.bold is not None
+        return tuple(member_entities(pair.entities, has_bold, self.settings.pool_visits).items())
 
     def _align(self, run: RunJobs, anatomy: Job | None) -> Job:
         arguments = {
@@ -85,7 +97,7 @@ class Planner:
             "control_seed": self.settings.seed if self.command.negative_control else None,
             "out_dir": self.command.out_dir,
         }
-        if files := run.pair.bold:
+        if files := without_events(run.pair).bold:
             bold = mri_jobs.bold_job(self.mri, files, anatomy)
             confounds = mri_jobs.confounds_job(self.mri, files, bold, anatomy, run.eeg, run.timing)
             arguments |= {"timing": run.timing, "anatomy": anatomy, "bold": bold}

@@ -52,12 +52,16 @@ class Fit:
     noise_model: Ints
     """(series,) index into the first axis of `unscaled`."""
     dof: int
+    aliased: Floats
+    """(models, regressors, regressors) takes a contrast to the part that cannot be estimated."""
 
     def contrast(self, weights: Floats) -> Estimate:
-        """(models, series) estimates for (regressors,) weights."""
+        """(models, series) estimates for (regressors,) weights; none where aliased."""
         scale = np.einsum("i,nmij,j->mn", weights, self.unscaled, weights)[:, self.noise_model]
         effect = np.einsum("i,miv->mv", weights, self.effects)
-        return Estimate(effect, scale * self.residual_variance, self.dof)
+        lost = np.abs(weights @ self.aliased).max(axis=1, keepdims=True)
+        known = lost <= 1e-4 * np.abs(weights).max()
+        return Estimate(effect * known, scale * self.residual_variance * known, self.dof)
 
 
 def fit_models(series: Floats, models: Floats, nuisance: Floats, usable: Bools) -> Fit:
@@ -86,13 +90,16 @@ def fit_models(series: Floats, models: Floats, nuisance: Floats, usable: Bools) 
     variance = np.zeros((count, series.shape[1]), np.float32)
     unscaled = np.zeros((len(noise.MODELS), count, regressors, regressors))
     columns = models[:, usable].transpose(1, 0, 2).reshape(-1, count * regressors)
+    aliased = np.zeros((count, regressors, regressors))
     for model in np.unique(chosen):
         whiten = noise.whitener(model, usable)
         basis = np.linalg.qr(whiten @ terms)[0]
         clean = whiten - basis @ (basis.T @ whiten)
         design = _drop_explained(clean @ columns, columns)
         stacked = design.T.reshape(count, regressors, -1)
-        unscaled[model] = _invert(stacked @ stacked.transpose(0, 2, 1))
+        grams = stacked @ stacked.transpose(0, 2, 1)
+        unscaled[model] = _invert(grams)
+        aliased = np.eye(regressors) - unscaled[model] @ grams
         members = np.flatnonzero(chosen == model)
         for block in np.array_split(members, -(-members.size // 4096)):
             raw = series[:, block][usable].astype(float)
@@ -101,7 +108,7 @@ def fit_models(series: Floats, models: Floats, nuisance: Floats, usable: Bools) 
             effects[:, :, block] = solved = unscaled[model] @ products
             explained = np.einsum("miv,miv->mv", solved, products)
             variance[:, block] = np.maximum(np.square(data).sum(axis=0) - explained, 0) / dof
-    return Fit(effects, variance, unscaled, chosen, dof)
+    return Fit(effects, variance, unscaled, chosen, dof, aliased)
 
 
 def _drop_explained(cleaned: Floats, original: Floats) -> Floats:
@@ -118,7 +125,7 @@ def _invert(grams: Floats) -> Floats:
 
 
 def fit_each(series: Floats, regressors: Floats, nuisance: Floats, usable: Bools) -> Estimate:
-    """(regressors, series) estimates, with each column of (volumes, regressors) in its own model."""
+    """(regressors, series) estimates, with a model for each column of (volumes, regressors)."""
     return fit_models(series, regressors.T[:, :, None], nuisance, usable).contrast(np.ones(1))
 
 

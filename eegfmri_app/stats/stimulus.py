@@ -10,7 +10,8 @@ from eegfmri_app.stats import hrf
 
 _INSTANT_S = 1.0
 """An event without duration has the area of one that lasts this long."""
-_BRIEF_S = 0.02
+_BRIEF_S = 0.01
+"""No longer than this counts as no duration: recorders give a marker the length of a sample."""
 MOST_TYPES = 20
 
 
@@ -25,10 +26,10 @@ def _by_type(events: pd.DataFrame, responses: Floats, types: Sequence[str]) -> F
 def _boxcars(events: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
     """Start, duration and height of each event."""
     durations_s = np.nan_to_num(events["duration"].to_numpy(float))
-    heights = np.where(durations_s > 0, 1.0, _INSTANT_S / _BRIEF_S)
+    heights = np.where(durations_s > _BRIEF_S, 1.0, _INSTANT_S / _BRIEF_S)
     return (
         events["onset"].to_numpy(float),
-        np.where(durations_s > 0, durations_s, _BRIEF_S),
+        np.where(durations_s > _BRIEF_S, durations_s, _BRIEF_S),
         heights,
     )
 

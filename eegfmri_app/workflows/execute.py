@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 from eegfmri_app.bids.ledger import Entry, Ledger
 from eegfmri_app.bids.writing import announcing_outputs, marking_sidecars, recording_outputs, whole
 from eegfmri_app.errors import AppError, OutputError, UnsupportedError
-from eegfmri_app.workflows.keys import digest
+from eegfmri_app.workflows.keys import digest, key_of
 
 _PR_SET_PDEATHSIG = 1
 
@@ -53,7 +53,8 @@ class Call:
     name: str
     step: Any
     arguments: dict[str, Any]
-    key: str
+    key: str | None
+    """A digest of the arguments; None where the result alone makes the stamp."""
     ledger: Ledger
     marks: dict[str, Any]
     """Added to every sidecar."""
@@ -126,7 +127,7 @@ def _run(folder: Path) -> Outcome:
             journal = announcing_outputs(partial(call.ledger.note, folder.name))
             with threadpool_limits(1), marking_sidecars(call.marks), journal:
                 value = call.step(**arguments)
-            stamp = digest(call.key, *after, *after.values())
+            stamp = digest(call.key, *after, *after.values()) if call.key else key_of(value).content
             outcome = Outcome("done", stamp, value, seconds=time.monotonic() - started)
             call.ledger.write(folder.name, _entry(call, outcome, after, written))
             return outcome

@@ -14,7 +14,7 @@ from nipype import Function, Node, Workflow
 from eegfmri_app.bids.ledger import Ledger
 from eegfmri_app.jobs import Job, Maybe, with_earlier
 from eegfmri_app.workflows.execute import Call, Earlier, Outcome, read_outcome, store
-from eegfmri_app.workflows.keys import digest, job_key
+from eegfmri_app.workflows.keys import digest, key_of
 from eegfmri_app.workflows.plugins import Plugin
 
 _WORKFLOW = "nodes"
@@ -101,10 +101,18 @@ def _call(folder: str, key: str, **stamps: str) -> str:
 
 
 def _node(job: Job, ledger: Ledger, engine: Engine) -> Node:
-    folder, key = engine.folder(job), job_key(job)
+    folder, key = engine.folder(job), key_of([job.step, job.arguments])
     arguments = {name: _by_folder(value, engine) for name, value in job.arguments.items()}
     store(
-        folder / "call.pkl", Call(job.name, job.step, arguments, key.content, ledger, engine.marks)
+        folder / "call.pkl",
+        Call(
+            job.name,
+            job.step,
+            arguments,
+            None if job.by_result else key.content,
+            ledger,
+            engine.marks,
+        ),
     )
     # Nipype's cache knows nothing of failures that were caught, or of files outside its folders.
     outcome, entry = read_outcome(folder), ledger.read(folder.name)
@@ -113,7 +121,7 @@ def _node(job: Job, ledger: Ledger, engine: Engine) -> Node:
         shutil.rmtree(engine.work_dir / _WORKFLOW / folder.name, ignore_errors=True)
     inputs = ["folder", "key", *(f"after_{index}" for index in range(len(job.earlier)))]
     node = Node(Function(inputs, ["stamp"], _call), folder.name, mem_gb=job.mem_gb, n_procs=1)
-    node.inputs.folder, node.inputs.key = str(folder), digest(key.located, str(ledger.out_dir))
+    node.inputs.folder, node.inputs.key = str(folder), key.located
     node.plugin_args = engine.plugin.node_arguments(job.mem_gb)
     return node
 

@@ -28,8 +28,8 @@ def digest(*parts: str) -> str:
     return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:24]
 
 
-def job_key(job: Job) -> Key:
-    parts = list(_parts([__version__, job.step, job.arguments]))
+def key_of(value: Any) -> Key:
+    parts = list(_parts([__version__, value]))
     content = digest(*(_file_state(part) if isinstance(part, Path) else part for part in parts))
     return Key(content, digest(content, *(str(part) for part in parts if isinstance(part, Path))))
 

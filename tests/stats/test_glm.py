@@ -44,6 +44,19 @@ def test_constant_series_and_explained_regressors_get_no_estimate():
     assert (z != 0).tolist() == [[False, False], [False, True]]
 
 
+def test_without_a_baseline_only_differences_are_estimated():
+    rng, block = np.random.default_rng(5), np.arange(VOLUMES) // 10 % 2
+    series = block[:, None] + 0.1 * rng.standard_normal((VOLUMES, 3))
+    fit = glm.fit_models(series, np.c_[block, 1 - block][None], DRIFTS, np.ones(VOLUMES, bool))
+    assert not fit.contrast(np.array([0.0, 1.0])).variance.any()
+    np.testing.assert_allclose(fit.contrast(np.array([1.0, -1.0])).effect, 1, atol=0.05)
+
+
+def test_an_event_of_one_sample_is_one_without_duration():
+    events = pd.DataFrame({"onset": 5.0, "duration": [0, 0.0002], "trial_type": ["a", "b"]})
+    np.testing.assert_allclose(*stimulus.convolved_stimulus(events, np.arange(30.0), ["a", "b"]).T)
+
+
 def test_too_few_volumes_are_refused():
     with pytest.raises(UnsupportedError, match="degrees of freedom"):
         glm.fit_each(np.ones((VOLUMES, 1)), DRIFTS[:, 1:2], DRIFTS, np.arange(VOLUMES) % 14 == 0)

@@ -30,4 +30,10 @@ def _least_duration_s(settings: Settings) -> float:
     return settings.folds * _LEAST_FOLD_S + (settings.folds - 1) * settings.length_s
 
 
-ANALYSIS = Analysis(run_participant, _group_jobs, _mem_gb, least_duration_s=_least_duration_s)
+ANALYSIS = Analysis(
+    run_participant,
+    _group_jobs,
+    _mem_gb,
+    draws_for_members=True,
+    least_duration_s=_least_duration_s,
+)

@@ -88,7 +88,7 @@ def show_group_maps(
 
 def show_stimulus(section: ReportSection, table: pd.DataFrame, unit: str) -> None:
     """`table` is regressors by trial types."""
-    largest = float(np.nanmax(np.abs(table.to_numpy()))) or 1.0
+    largest = float(np.abs(table.fillna(0).to_numpy()).max()) or 1.0
     caption = "How each regressor follows each trial type."
     _show_matrix(section, table.T, unit, caption, cmap="RdBu_r", vmin=-largest, vmax=largest)
 

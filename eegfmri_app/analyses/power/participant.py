@@ -72,10 +72,10 @@ def participant(member: Member, settings: Settings) -> None:
         maps = {name: to_image(z, mask, affine) for name, z in zip(names, estimate.z, strict=True)}
         figures.show_subject_maps(section, maps, desc == ADJUSTED, len(estimates) > 1)
     if types := sorted({name for _, fit in fits for name in fit.stimulus}):
-        effects = {
-            name: glm.combine_runs([f.stimulus[name] for _, f in fits if name in f.stimulus]).effect
-            for name in types
-        }
+        effects = {}
+        for name in types:
+            both = glm.combine_runs([fit.stimulus[name] for _, fit in fits if name in fit.stimulus])
+            effects[name] = np.where(both.variance > 0, both.effect, np.nan)
         table = pd.DataFrame(effects, index=pd.Index(names, name="regressor"))
         long = table.rename_axis(columns="trial_type").stack().rename("effect").reset_index()
         about = {"effect": {"Description": "In standard deviations of the convolved regressor."}}

@@ -29,7 +29,13 @@ def group_step(group: Group, settings: Settings) -> None:
 def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list[Result]:
     columns = ("contrast", "meaning")
     tables = [read_written_table(m.path(outputs.CONTRASTS), columns) for m in group.members]
-    contrasts = pd.concat(tables).drop_duplicates("contrast")
+    contrasts = pd.concat(tables).drop_duplicates()
+    if (twice := contrasts.duplicated("contrast", keep=False)).any():
+        section.attention.append(
+            "Left out, since they share a label but are spelt differently between subjects: "
+            f"{', '.join(contrasts['meaning'][twice])}."
+        )
+        contrasts = contrasts[~twice]
     found, rare = {}, []
     for label, meaning in contrasts.itertuples(index=False):
         for band in signals(settings):

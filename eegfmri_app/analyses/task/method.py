@@ -1,5 +1,6 @@
 """Contrasts of trial types, their estimates, and the overlap of two maps."""
 
+import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,9 @@ from eegfmri_app.analyses.task.settings import ALL_TYPES
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.naming import as_label
 from eegfmri_app.stats import glm, stimulus
+
+_PLAIN = re.compile(r"[A-Za-z0-9]+([ _/-][A-Za-z0-9]+)*")
+"""Names whose label loses nothing that could tell them from another's."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ def list_contrasts(types: Sequence[str], own: Mapping[str, Mapping[str, float]])
     taken = [label.lower() for label in (ALL_TYPES, *own, *map(as_label, types))]
     for name in types:
         label = as_label(name)
-        if taken.count(label.lower()) > 1 or not name.isascii():
+        if taken.count(label.lower()) > 1 or not _PLAIN.fullmatch(name):
             label = f"{label[:50]}{zlib.crc32(name.encode()) % 10**6:06d}"
         contrasts.append(Contrast(label, name, {name: 1.0}))
     return contrasts
@@ -46,7 +50,8 @@ def estimate_contrasts(
 ) -> dict[str, glm.Estimate]:
     """(series,) estimates by label. `design` has a column for each trial type of `events`.
 
-    A contrast is left out if a type that it weights has no event in usable time.
+    A contrast is left out if a type that it weights has no event in usable time, or if the design
+    cannot tell it apart, as it cannot tell a type from the baseline where there is none.
     """
     types = stimulus.trial_types(events)
     sizes = np.abs(design).sum(axis=0)
@@ -61,7 +66,8 @@ def estimate_contrasts(
             weights = np.array([contrast.weights.get(name, 0.0) for name in types])
         else:
             continue
-        estimates[contrast.label] = fit.contrast(weights)[0]
+        if (estimate := fit.contrast(weights)[0]).variance.any():
+            estimates[contrast.label] = estimate
     return estimates
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.analyses.bold import load_bold, shared_mask
+from eegfmri_app.analyses.by_run import wholly_good
 from eegfmri_app.analyses.contract import Member
 from eegfmri_app.analyses.maps import SUBJECT_Z, StatMap, estimate_images
 from eegfmri_app.analyses.runs import each_run
@@ -30,6 +31,8 @@ from eegfmri_app.steps.inverse import (
 
 _STRENGTH_EPOCH_S = 1.0
 _LEAST_BASELINE = 0.1
+_TAPER_S = 0.1
+"""Bad samples are silenced, with a ramp, and that would read as a fall in power."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +86,11 @@ def participant(member: Member, settings: Settings) -> None:
             about = sidecar(contrast.meaning, band, settings)
             statmap(contrast.label, band).write(member, images, about)
             z_maps[contrast.label, band] = images["z"]
-        if (contrast.label, None) not in z_maps:
+        if lacking := [band for band in signals(settings) if (contrast.label, band) not in z_maps]:
             section.attention.append(
-                f"The contrast {contrast.label} ({contrast.meaning}) was left out: no run has "
-                f"usable events of all its types. The trial types are: {', '.join(types)}."
+                f"The contrast {contrast.label} ({contrast.meaning}) was left out for "
+                f"{', '.join(map(summary.signal_name, lacking))}: no run has usable events of all "
+                f"its types and can tell them from the rest. The types are: {', '.join(types)}."
             )
     labels = pd.DataFrame(
         [(c.label, c.meaning) for c in contrasts], columns=["contrast", "meaning"]
@@ -145,7 +149,7 @@ def _fit_run(
         None: estimate_contrasts(bold.series, design, bold.nuisance, bold.usable, events, contrasts)
     }
     if not estimates[None]:
-        raise UnsupportedError("none of its events falls in usable volumes")
+        raise UnsupportedError("no contrast of its events can be estimated from its usable volumes")
 
     def fit(
         power: Floats, centres_s: Floats, length_s: float, usable: Bools
@@ -169,14 +173,16 @@ def _fit_run(
         inverse.kernel,
         eeg.good,
     )
-    estimates[BROADBAND] = fit(strength**2, seconds.times_s, _STRENGTH_EPOCH_S, seconds.usable)
+    estimates[BROADBAND] = fit(
+        strength**2, seconds.times_s, _STRENGTH_EPOCH_S, wholly_good(eeg, seconds, _TAPER_S)
+    )
     for band, edges_hz in settings.bands.items():
         onsets_s, length_s = volumes.starts / eeg.sfreq, volumes.length / eeg.sfreq
         (power,) = band_power(
             eeg.data, eeg.sfreq, [edges_hz], onsets_s, length_s, inverse.kernel, eeg.good
         )
         write_band_power(outputs.BAND_POWER, run, inverse, band, edges_hz, power)
-        estimates[band] = fit(power, volumes.times_s, run.tr_s, volumes.usable)
+        estimates[band] = fit(power, volumes.times_s, run.tr_s, wholly_good(eeg, volumes, _TAPER_S))
     return RunFit(estimates, bold.description)
 
 

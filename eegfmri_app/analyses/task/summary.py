@@ -63,7 +63,7 @@ def describe_peaks(z_maps: Maps) -> list[str]:
     overall = {band: z for (contrast, band), z in z_maps.items() if contrast == ALL_TYPES}
     bands = sorted(filter(None, overall), key=lambda b: -np.abs(overall[b].get_fdata()).max())
     sentences = []
-    for band in (None, *bands[:1]):
+    for band in [None] * (None in overall) + bands[:1]:
         z, (x, y, height) = overall[band].get_fdata(), peak_mni(overall[band])
         largest = z.flat[np.abs(z).argmax()]
         sentences.append(
