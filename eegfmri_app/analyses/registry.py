@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from eegfmri_app.analyses.contract import Analysis
     from eegfmri_app.settings.base import Section
 
-NAMES = ("power", "task", "spectral-ica", "envelope-ica", "hrf")
+NAMES = ("power", "task", "spectral-ica", "envelope-ica", "networks", "states", "connectome", "hrf")
 
 
 def module(name: str, part: str) -> ModuleType:

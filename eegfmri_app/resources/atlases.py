@@ -98,9 +98,8 @@ def _aal90(reach_mm: float) -> Atlas:
     from nilearn import datasets
 
     found = fetched(
-        "The AAL atlas",
+        "aal90",
         lambda: datasets.fetch_atlas_aal(version="SPM12", verbose=0),
-        "from nilearn import datasets; datasets.fetch_atlas_aal(version='SPM12')",
         "NILEARN_DATA",
     )
     listed = zip(map(int, found.indices), found.labels, strict=True)
@@ -120,8 +119,7 @@ def _fetch_dkt() -> Path:
 
 
 def _dkt(reach_mm: float) -> Atlas:
-    python = "from templateflow import api; api.get('MNI152NLin2009cAsym', desc='DKT31')"
-    path = fetched("The DKT atlas", _fetch_dkt, python, "TEMPLATEFLOW_HOME")
+    path = fetched("dkt", _fetch_dkt, "TEMPLATEFLOW_HOME")
     credit = "the DKT31 labels of MNI152NLin2009cAsym, from TemplateFlow (under that one's licence)"
     atlas = _read("dkt", path, desikan.DKT_LABELS, credit, reach_mm)
     return replace(atlas, networks=tuple(desikan.NETWORK_OF[name] for name in atlas.regions))

@@ -15,8 +15,8 @@ from eegfmri_app.errors import MissingInputError, UsageError
 Fetched = TypeVar("Fetched")
 
 
-def fetched(name: str, fetch: Callable[[], Fetched], python: str, variable: str) -> Fetched:
-    """The result of `fetch`, or an error that gives `python` as the way to download it.
+def fetched(name: str, fetch: Callable[[], Fetched], variable: str) -> Fetched:
+    """The result of `fetch`, or an error that says how to download `name`.
 
     `variable` is the environment variable that sets the library's download folder.
     """
@@ -25,8 +25,8 @@ def fetched(name: str, fetch: Callable[[], Fetched], python: str, variable: str)
     except (OSError, RuntimeError, ValueError) as error:
         raise MissingInputError(
             f"{name} has not been downloaded, and cannot be now ({type(error).__name__}). On a "
-            f'machine with a network, such as a login node, run\n  python -c "{python}"\n'
-            f"with the same {variable} as here, or go back to the default, which needs no download."
+            f"machine with a network, such as a login node, run `eegfmri-fetch {name}` with the "
+            f"same {variable} as here. Or go back to the default, which needs no download."
         ) from error
 
 

@@ -58,9 +58,8 @@ def load_networks(settings: TemplateSettings) -> NetworkTemplates:
         fetcher, names = "fetch_atlas_yeo_2011", YEO_NETWORKS
         credit = "Yeo's seven networks, fetched by nilearn (MIT licence)"
     found = fetched(
-        f"The set of templates {settings.name}",
+        settings.name,
         lambda: getattr(datasets, fetcher)(verbose=0),
-        f"from nilearn import datasets; datasets.{fetcher}()",
         "NILEARN_DATA",
     )
     masks = _masks(Path(found.maps), settings.threshold)

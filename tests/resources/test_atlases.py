@@ -106,7 +106,7 @@ def test_a_misspelt_name_lists_the_known_ones():
 
 @pytest.mark.parametrize("name", ["aal90", "dkt", "smith10", "yeo7"])
 def test_what_cannot_be_fetched_says_how_to_fetch_it(name):
-    with pytest.raises(MissingInputError, match="login node"):
+    with pytest.raises(MissingInputError, match=f"eegfmri-fetch {name}"):
         if name in ("aal90", "dkt"):
             load_atlas(AtlasSettings(name=name))
         else:

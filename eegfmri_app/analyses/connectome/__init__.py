@@ -1,0 +1,1 @@
+"""Imaginary coherence and BOLD correlation between regions, and their linked dynamics."""

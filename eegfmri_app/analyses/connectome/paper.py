@@ -1,0 +1,28 @@
+"""The paper's own tests of coupling, which are not calibrated and are kept for comparison."""
+
+import numpy as np
+from scipy import stats
+
+from eegfmri_app.arrays import Floats, Ints
+from eegfmri_app.stats.nbs import NetworkTest, network_test, threshold_for_size
+from eegfmri_app.stats.signflip import flipped_t, sign_flips
+
+
+def bonferroni_edges(differences: Floats) -> Floats:
+    """(edges,) corrected one-sided p for (subjects, edges) real less scrambled information."""
+    t = flipped_t(differences, np.ones((1, len(differences))))[0]
+    return np.minimum(stats.t.sf(t, len(differences) - 1) * len(t), 1)
+
+
+def tuned_network(
+    differences: Floats, size: int, draws: int, rng: np.random.Generator
+) -> NetworkTest:
+    """The network-based statistic at the threshold that gives a component of `size` edges."""
+    flips = np.vstack([np.ones(len(differences)), sign_flips(len(differences), draws, rng, False)])
+    t = flipped_t(differences.astype(np.float32), flips.astype(np.float32))
+    return network_test(t, threshold_for_size(t[0], size))
+
+
+def random_edges_p(counts: Ints, pair_of: Ints) -> Floats:
+    """(pairs,) the chance of such a count among as many edges drawn at random, uncorrected."""
+    return stats.hypergeom.sf(counts - 1, len(pair_of), np.bincount(pair_of), counts.sum())

@@ -1,0 +1,49 @@
+"""What the reports and sidecars of `networks` say."""
+
+from eegfmri_app.analyses.networks.settings import Settings
+
+TITLE = "Networks in BOLD and in EEG sources"
+PAPER = (
+    "Abreu R, Simões M, Castelo-Branco M (2020). Pushing the limits of EEG: estimation of "
+    "large-scale functional brain networks and their dynamics validated by simultaneous fMRI. "
+    "Front Neurosci 14:323. doi:10.3389/fnins.2020.00323"
+)
+NAMES = {"bold": "BOLD", "eeg": "EEG", "noise": "noise"}
+WHY_THEY_DIFFER = (
+    "The paper compares the best-matching pairs with all pairs, which they beat whatever the maps "
+    "are. The calibrated test moves the networks to random places, keeping the size of each "
+    "cluster and its symmetry, and matches the components to them again."
+)
+LEAKAGE = (
+    "Leakage alone gives smooth components that tile the brain, and some overlap any template. The "
+    "noise columns show how much: they come from independent noise sources, through the same "
+    "inverse and the same ICA. An EEG network is more than leakage only as far as it beats them."
+)
+MATCH_COLUMNS = {
+    "<modality>_component": "The template's component of bold, eeg or noise, from 1.",
+    "<modality>_dice": "Its Dice with the template.",
+    "<modality>_p": "Against networks that are moved and matched again; corrected over templates.",
+    "<modality>_stability": "ICASSO's index: near 1 if all starts of ICA found the component.",
+    "eeg_bold_component": "The EEG component that is matched to the template's BOLD component.",
+    "eeg_bold_dice": "Their Dice, with its p in eeg_bold_p. The same for noise in noise_bold_.",
+    "same_template_dice": "Dice of one template's BOLD and EEG components, as in the paper.",
+}
+
+
+def participant_methods(settings: Settings) -> str:
+    low, high = settings.band_hz
+    return (
+        f"Source strength at {low:g}–{high:g} Hz was averaged by second. Each source's series was "
+        "divided by its mean and each voxel's by its deviation, and each subject was reduced to "
+        f"{settings.subject_components} principal components."
+    )
+
+
+def group_methods(settings: Settings, count: int, credit: str, draws: int) -> str:
+    how = "" if settings.components else ", a number estimated from the BOLD,"
+    return (
+        f"Each modality was decomposed into {count} components{how} by group spatial ICA (Infomax, "
+        f"{settings.starts} starts). Maps at Z > {settings.z_threshold:g} were matched at the "
+        f"sources, by Dice and the Hungarian algorithm, to each other and to {credit}. The match "
+        f"was repeated for {draws} random placings of the networks."
+    )
