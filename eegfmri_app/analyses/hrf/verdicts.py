@@ -107,7 +107,8 @@ def t_results(share: Floats, bands: Sequence[str], variant: Variant) -> list[Res
     t = np.nanmean(share, axis=0) / np.where(error > 0, error, np.inf)
     p = stats.t.sf(t, counts - 1)
     by_band = stats.false_discovery_control(p, axis=1).min(axis=1)
-    by_family = stats.false_discovery_control(p.ravel()).reshape(p.shape).min(axis=1)
+    pooled = stats.false_discovery_control(p.ravel()).reshape(p.shape).min(axis=1)
+    by_family = np.maximum(pooled, by_band)
     test = variant.named("band contribution at sources, t-test against zero")
     null = "no variance explained, FDR"
     return [
