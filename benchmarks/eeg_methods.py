@@ -107,7 +107,7 @@ def main() -> int:
         print(
             f"ICA on {subject}: {blinks} blinks, {left:.1%} of them left; {alpha:.1%} of alpha kept"
         )
-        met &= alpha >= 0.9
+        met &= alpha >= 0.9 and (blinks == 0 or abs(left) < 0.1)
     return int(not met)
 
 

@@ -12,6 +12,7 @@ from eegfmri_app.eeg.heartbeats import Heartbeats
 from eegfmri_app.eeg.ica import Clues, Rejection, reject_components
 from eegfmri_app.eeg.loops import regress_loops
 from eegfmri_app.eeg.onsets import Volumes, locate_volumes
+from eegfmri_app.eeg.pulse import mean_beat
 from eegfmri_app.eeg.resampling import SFREQ
 from eegfmri_app.eeg.segments import find_bad_samples
 from eegfmri_app.eeg.signals import FEWEST_CHANNELS, Signals
@@ -212,7 +213,7 @@ def _snapshot(eeg: Floats) -> Snapshot:
 
 def _beat_snapshot(eeg: Floats, beats: Ints) -> BeatSnapshot:
     some = filters.band_passed(_referenced_probes(eeg), 2, 30)
-    mean = quality.mean_beat(some, beats, quality.beat_cycle(beats))
+    mean = mean_beat(some, beats, quality.beat_cycle(beats))
     return BeatSnapshot(mean, quality.beat_locked_share(some, beats))
 
 

@@ -1,7 +1,6 @@
 """The published ways to remove the gradient artifact, one channel at a time.
 
-Average subtraction and noise cancellation follow Allen et al. (2000), and the residual basis
-follows Niazy et al. (2005).
+They are average artifact subtraction, FASTR's residual basis, and adaptive noise cancellation.
 """
 
 import numpy as np

@@ -23,7 +23,7 @@ _LOCKED_COMPONENT = 0.05
 
 
 def remove_pulse_template(data: Floats, beats: Ints, n_beats: int) -> None:
-    """Subtract the mean of the `n_beats` nearest beats (Allen et al., 1998)."""
+    """Subtract the mean of the `n_beats` nearest beats."""
     window = cycle_window(data, beats)
     shares = overlap_shares(beats, window)
     for row in range(len(data)):
@@ -33,7 +33,7 @@ def remove_pulse_template(data: Floats, beats: Ints, n_beats: int) -> None:
 
 
 def remove_pulse_obs(data: Floats, beats: Ints, components: int) -> None:
-    """Fit the mean beat and its principal components to each beat (Niazy et al., 2005)."""
+    """Fit the mean beat and its principal components to each beat, with MNE's PCA-OBS."""
     window = cycle_window(data, beats)
     # MNE centres its window on the times it is given.
     centres = beats + window.offset + window.length // 2
@@ -53,7 +53,7 @@ def remove_pulse_obs(data: Floats, beats: Ints, components: int) -> None:
 
 
 def remove_pulse_adaptive_obs(data: Floats, beats: Ints) -> None:
-    """An optimal basis on beats aligned by their artifact (after Marino et al., 2018).
+    """An optimal basis on beats aligned by their artifact.
 
     Each channel keeps the components before the largest drop in explained variance.
     """
@@ -72,7 +72,7 @@ def remove_pulse_adaptive_obs(data: Floats, beats: Ints) -> None:
 
 
 def remove_pulse_ica_template(data: Floats, beats: Ints, n_beats: int, seed: int) -> None:
-    """Subtract the moving mean within beat-locked components only (after Abreu et al., 2016)."""
+    """Subtract the moving mean within beat-locked components only (Abreu et al., 2020)."""
     components = decompose(data, np.ones(data.shape[1], bool), len(data), seed)
     sources = components.unmixing @ data
     locked = locked_shares(sources, beats) > _LOCKED_COMPONENT

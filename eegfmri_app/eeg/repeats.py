@@ -17,12 +17,12 @@ from eegfmri_app.eeg.resampling import SFREQ
 
 _BAND_EDGES_HZ = (0, 3, 7, 13, 20, 30, 45, 62, 82, 104)
 _SAMPLES_PER_CHANNEL = 6  # at least, in a band, for its covariance
-_CELL_FLOOR = 0.02
+_CELL_FLOOR = 0.02  # the least variance at one frequency, where the band's is 1
 _PRESENT = 1.0  # times the EEG's power on one map
 _DOMINANT = 10.0  # times the EEG's power on all
-_LEAST_NOISE = 0.64
+_LEAST_NOISE = 0.64  # of the band's variance; an emptied frequency must not look significant
 _MEDIAN_OF = 15  # epochs
-_EPOCHS_PER_MODE = 5
+_EPOCHS_PER_MODE = 5  # at least
 _LEAKAGE = 0.03  # of a band's covariance, added to the next, which a filter may have emptied
 _MODE_MARGIN = 1.05  # over the largest eigenvalue of epochs with scrambled phases
 _NOISE_FLOOR = 1e-5  # of a band's mean variance; channels may be linearly dependent
@@ -89,7 +89,10 @@ def whitening_pair(covariance: Floats, floor: float = _NOISE_FLOOR) -> tuple[Flo
 
 
 class _Band:
-    """The epochs' cosine coefficients in one band, as (epochs, coefficients, channels)."""
+    """The epochs' cosine coefficients in one band, as (epochs, coefficients, channels).
+
+    `whiten` comes first, then `fit`; each replaces what it found in the round before.
+    """
 
     def __init__(self, coefficients: Floats) -> None:
         self.data = np.ascontiguousarray(coefficients.transpose(0, 2, 1), np.float32)
@@ -202,9 +205,8 @@ def _mode_scores(bands: list[_Band], known_maps: bool) -> Floats:
     values, vectors = linalg.eigh(likeness, subset_by_index=(last - limit, last))
     count = min(limit, int((values > bulk + _MODE_MARGIN * (top - bulk)).sum()))
     modes = vectors[:, ::-1][:, :count] / (evening * weights)[:, None]
-    return np.column_stack([np.ones(n_epochs), modes / np.sqrt((modes**2).mean(axis=0))]).astype(
-        np.float32
-    )
+    modes /= np.sqrt((modes**2).mean(axis=0))
+    return np.column_stack([np.ones(n_epochs), modes]).astype(np.float32)
 
 
 def _refit_scores(bands: list[_Band], scores: Floats) -> Floats:

@@ -18,7 +18,7 @@ from eegfmri_app.settings.eeg import GradientSettings, PulseSettings
 
 _PULSE_PRESENT = 0.03
 """The share of the median channel's power in the mean beat from which there is an artifact. The
-heart's own field, outside a magnet, stays well below it."""
+heart's own field, outside a magnet, is usually much weaker."""
 
 
 @dataclass(frozen=True)

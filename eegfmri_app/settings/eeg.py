@@ -8,6 +8,8 @@ from eegfmri_app.settings.base import Section
 
 
 class GradientSettings(Section):
+    """Removal of the gradient artifact."""
+
     method: Literal["lowrank", "volume", "slice", "fastr"] = Field(
         default="lowrank",
         description="`lowrank` models all channels at once, with ranks taken from the data. "
@@ -33,6 +35,8 @@ class GradientSettings(Section):
 
 
 class PulseSettings(Section):
+    """Heartbeats, and removal of the pulse artifact."""
+
     method: Literal["lowrank", "template", "obs", "adaptive-obs", "ica-template"] = Field(
         default="lowrank",
         description="`lowrank` models all channels at once, with ranks taken from the data. "
@@ -57,6 +61,8 @@ class PulseSettings(Section):
 
 
 class ChannelSettings(Section):
+    """Which electrodes are left out or interpolated."""
+
     exclude: tuple[str, ...] = Field(
         default=(), description="Electrodes to leave out of the cleaned EEG, by name."
     )
@@ -74,6 +80,8 @@ class ChannelSettings(Section):
 
 
 class IcaSettings(Section):
+    """Removal of ocular, muscle and residual components."""
+
     components: int = Field(
         default=30,
         ge=2,
@@ -85,6 +93,8 @@ class IcaSettings(Section):
 
 
 class EegSettings(Section):
+    """Cleaning the EEG."""
+
     gradient: GradientSettings = Field(
         default=GradientSettings(), description="The gradient artifact."
     )

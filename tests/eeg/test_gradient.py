@@ -79,13 +79,15 @@ def test_a_long_scan_is_clean_across_its_blocks():
     assert score_db(data, made.truth, span_s=(join_s - 0.3, join_s + 0.3)) > 10
 
 
-def test_the_default_beats_every_classic_method_under_head_movement():
-    made = simulated(pulse=False, difficulty="hard")
+# At 1 kHz the echo train folds down into steady tones, which the default spares like any rhythm.
+@pytest.mark.parametrize(("sfreq", "lead_db"), [(5000, 5), (1000, 3)])
+def test_the_default_beats_every_classic_method_under_head_movement(sfreq, lead_db):
+    made = simulated(sfreq=sfreq, pulse=False, difficulty="hard")
     scores = {
         method: score_db(cleaned(made.eeg(), made.markers_s, method=method), made.truth)
         for method in ("lowrank", "volume", "slice", "fastr")
     }
-    assert scores.pop("lowrank") > max(scores.values()) + 5
+    assert scores.pop("lowrank") > max(scores.values()) + lead_db
     assert min(scores.values()) > score_db(made.eeg(), made.truth) + 5
 
 

@@ -109,6 +109,20 @@ def test_eeg_with_the_scanner_off_and_no_heartbeats_is_written_without_volumes(t
     assert not mne.io.read_raw_brainvision(clean.path, verbose="ERROR").annotations
 
 
+def test_trigger_codes_and_breathing_are_handed_on(tmp_path):
+    made = simulated(scanner=False, pulse=False)
+    times_s = made.raw.times
+    extra = [5.0 * ((times_s >= 20) & (times_s < 20.1)), 1e-3 * np.sin(times_s)]
+    added = mne.io.RawArray(extra, mne.create_info(["TRIGGER", "RESP"], 1000), verbose="ERROR")
+    raw = made.raw.copy().add_channels([added], force_update_info=True)
+    write_study(tmp_path / "raw", replace(made, raw=raw))
+    pair = replace(only_pair(tmp_path / "raw"), bold=None)
+    clean = clean_eeg(pair, None, EegSettings(), ("ica",), 0, tmp_path / "out")
+    markers = mne.io.read_raw_brainvision(clean.path, verbose="ERROR").annotations
+    assert (list(markers.description), list(markers.onset)) == (["Comment/TRIGGER/5"], [20])
+    np.testing.assert_allclose(clean.breathing, extra[1][::4], atol=1e-5)
+
+
 def test_a_refusal_names_the_file_and_writes_no_eeg(tmp_path):
     made = simulated(scanner=False, pulse=False)
     write_study(tmp_path / "raw", made)
