@@ -1,6 +1,6 @@
 """The report's cards: one row for each component, with its figures and its BOLD signature."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from eegfmri_app.analyses.results import ALPHA
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.arrays import Floats
 from eegfmri_app.report.brain import draw_map
-from eegfmri_app.report.section import new_figure
+from eegfmri_app.report.section import literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,9 @@ class Card:
         self.colour_bar(picture, left + width + 0.003, label)
 
 
-def card_figures(table: pd.DataFrame, height: float) -> Iterator[tuple["Figure", list[Card]]]:
+def card_figures(
+    table: pd.DataFrame, labels: Sequence[str], height: float
+) -> Iterator[tuple["Figure", list[Card]]]:
     """Figures of a few titled cards each, `height` inches tall, for a table of components."""
     for first in range(0, len(table), _CARDS_IN_FIGURE):
         rows = min(_CARDS_IN_FIGURE, len(table) - first)
@@ -72,6 +74,6 @@ def card_figures(table: pd.DataFrame, height: float) -> Iterator[tuple["Figure",
         figure.set_layout_engine("none")
         cards = [Card(figure, row, rows, first + row) for row in range(rows)]
         for card in cards:
-            title = card_title(table.iloc[card.component])
-            figure.text(0.005, card.bottom + 0.89 * card.height, title, weight="bold")
+            title = card_title(table.iloc[card.component], literal(labels[card.component]))
+            figure.text(0.005, card.bottom + 0.89 * card.height, title, weight="bold", size=8)
         yield figure, cards

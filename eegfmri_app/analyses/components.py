@@ -1,8 +1,8 @@
 """What the group decompositions of EEG share: common electrodes, time courses and their checks."""
 
 import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -67,6 +67,19 @@ def described(columns: dict[str, str]) -> dict[str, dict[str, str]]:
 
 def all_runs(group: Group) -> list[AlignedRun]:
     return [run for member in group.members for run in member.runs]
+
+
+def having(groups: Sequence[Group], path_of: Callable[[AlignedRun], Path]) -> list[Group]:
+    """The groups without the runs that the participant step left out, and so wrote no file for."""
+    pruned = []
+    for group in groups:
+        members = [
+            replace(member, runs=runs)
+            for member in group.members
+            if (runs := tuple(run for run in member.runs if path_of(run) in member.files))
+        ]
+        pruned += [replace(group, members=tuple(members))] if members else []
+    return pruned
 
 
 def group_parts(group: Group) -> dict[str, list[int]]:
@@ -178,7 +191,7 @@ def cautions(table: pd.DataFrame, where: str) -> list[str]:
     ]
 
 
-def card_title(row: pd.Series) -> str:
+def card_title(row: pd.Series, label: str) -> str:
     """The figures by which a component is judged, from its row of a table with `COLUMNS`."""
     labels = {
         "reproducibility": "split-half",
@@ -189,8 +202,8 @@ def card_title(row: pd.Series) -> str:
         "bold_p_family": "over components",
     }
     shown = [
-        f"{label} "
+        f"{name} "
         + ("n/a" if pd.isna(row[key]) else format(row[key], ".2g" if "_p" in key else ".2f"))
-        for key, label in labels.items()
+        for key, name in labels.items()
     ]
-    return "    ".join([row["component"], *shown])
+    return "    ".join([f"{row['component']} ({label})", *shown])

@@ -225,12 +225,15 @@ def describe_links(signatures: GroupSignatures, labels: Sequence[str], where: st
     """A finding for the report. `labels` says in a few words what each component is."""
     if not signatures.tests:
         return []
-    links = []
+    links, names = [], component_names(len(labels))
     for component in np.flatnonzero(signatures.p_family < ALPHA):
         peak = signatures.peak(component)
         direction = "rises" if signatures.effect[component, 0, peak] > 0 else "falls"
         place = ", ".join(f"{mm:.0f}" for mm in signatures.cohort.position_mni(peak))
-        links.append(f"{labels[component]}, with which BOLD {direction} at MNI ({place})")
+        links.append(
+            f"{names[component]} ({labels[component]}), with which BOLD {direction} at MNI "
+            f"({place})"
+        )
     beyond = " beyond the task" if signatures.adjusted else ""
     start = (
         f"{len(links)} of {len(labels)} components {where} are linked to BOLD{beyond} "

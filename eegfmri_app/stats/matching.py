@@ -42,6 +42,9 @@ def spearman(first: Floats, second: Floats) -> Floats:
     return pearson(rankdata(first, axis=-1), rankdata(second, axis=-1))
 
 
+CORRELATIONS: dict[str, Correlate] = {"pearson": pearson, "spearman": spearman}
+
+
 def match(similarity: Floats, *, absolute: bool = False) -> Match:
     """Pair rows with columns for the largest total similarity (the Hungarian algorithm).
 

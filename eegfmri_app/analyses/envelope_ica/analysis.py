@@ -1,8 +1,8 @@
 """How `envelope-ica` is run."""
 
-from eegfmri_app.analyses.components import WHOLE, all_runs, group_parts
+from eegfmri_app.analyses.components import WHOLE, all_runs, group_parts, having
 from eegfmri_app.analyses.contract import Analysis, Group
-from eegfmri_app.analyses.envelope_ica.group import decompose_part, fit_subject
+from eegfmri_app.analyses.envelope_ica.group import decompose_part, envelopes_path, fit_subject
 from eegfmri_app.analyses.envelope_ica.outputs import NAME
 from eegfmri_app.analyses.envelope_ica.participant import participant
 from eegfmri_app.analyses.envelope_ica.series import LEAST_DIMENSIONS
@@ -34,6 +34,7 @@ def _subject_fits(group: Group, decomposed: list[Job], settings: Settings) -> li
 
 
 def _group_jobs(groups: list[Group], settings: Settings) -> list[Job]:
+    groups = having(groups, lambda run: envelopes_path(run, settings.levels[-1]))
     wholes = {
         (group.name, level): _decomposition(group, level, WHOLE, settings)
         for group in groups

@@ -22,7 +22,7 @@ from eegfmri_app.analyses.signature_maps import Cohort
 from eegfmri_app.analyses.signatures import task_adjustments
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.halves import by_reproducibility
-from eegfmri_app.stats.matching import Correlate, pearson, spearman
+from eegfmri_app.stats.matching import CORRELATIONS, Correlate, spearman
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Comparisons:
 
     @property
     def correlate(self) -> Correlate:
-        return pearson if self.settings.correlation == "pearson" else spearman
+        return CORRELATIONS[self.settings.correlation]
 
     def forms(self, test: str) -> dict[str, Correlate]:
         """A test's name and correlation as set, then the paper's where that is another."""

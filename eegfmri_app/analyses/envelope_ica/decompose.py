@@ -23,6 +23,8 @@ class Decomposition:
 
     patterns: Floats
     """(components, bands, points) Fisher z of the correlation with each envelope."""
+    spread: Floats
+    """(bands, points) the envelopes' standard deviation, averaged over runs."""
     courses: tuple[Floats, ...]
     """(epochs, components) for each run, with unit variance over the group."""
     quality: Floats
@@ -32,6 +34,14 @@ class Decomposition:
     independent_values: int
     """How many the filter leaves in all runs together."""
     converged: bool
+
+    @property
+    def amplitudes(self) -> Floats:
+        """The patterns in the envelopes' own unit, for one SD of the time course.
+
+        A correlation levels off wherever a rhythm is clear; its amplitude peaks at its source.
+        """
+        return np.tanh(self.patterns) * self.spread
 
 
 def supported_components(independent_values: int, settings: Settings) -> int:
@@ -66,6 +76,7 @@ def decompose(
     # Filtered envelopes change slowly, so more samples than these would only slow ICA down.
     step_s = max(*trs_s, 1 / (_SAMPLES_PER_CYCLE * settings.envelope_band_hz[1]))
     scores, samples, cross, squares = [], [], np.zeros(pca.components.shape), np.zeros(1)
+    spread = np.zeros(1)
     with threadpool_limits(1):
         for index, scale in enumerate(scales):
             run = load(index)
@@ -73,6 +84,7 @@ def decompose(
             reduced = pca.project(weighted)
             scores.append(run.basis @ reduced / scale)
             samples.append(scores[-1][_sampled(run, step_s / trs_s[index])])
+            spread = spread + run.spread / len(scales)
             cross += reduced.T.astype(np.float32) @ weighted
             squares = squares + np.einsum("ij,ij->j", weighted, weighted)
         ica = stable_ica(
@@ -88,6 +100,7 @@ def decompose(
         courses = tuple((each @ (ica.unmixing * signs).T).astype(np.float32) for each in scores)
     return Decomposition(
         patterns=(patterns * signs).reshape(-1, *run.weights.shape[1:]).astype(np.float32),
+        spread=spread,
         courses=courses,
         quality=ica.quality,
         explained=float(pca.explained.sum()),

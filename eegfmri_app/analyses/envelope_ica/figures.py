@@ -58,6 +58,13 @@ def envelope_figure(envelopes: Envelopes, epochs: Epochs, bands: list[str]) -> "
     return figure
 
 
+def labels(table: pd.DataFrame) -> list[str]:
+    """What each component is, in a few words."""
+    if "peak_electrode" in table:
+        return [f"{row.band} at {row.peak_electrode}" for row in table.itertuples()]
+    return [f"{row.band} at {row.x:.0f}, {row.y:.0f}, {row.z:.0f}" for row in table.itertuples()]
+
+
 def add_cards(
     section: ReportSection,
     table: pd.DataFrame,
@@ -67,7 +74,9 @@ def add_cards(
 ) -> None:
     caption = (
         "Each component's pattern in every band, as the correlation of its time course with the "
-        "envelopes (Fisher z). Left is left; sources are also seen from the right."
+        "envelopes (Fisher z). A strong rhythm correlates well far from its source, so the title "
+        "gives the place where its amplitude is largest. Left is left; sources are also seen "
+        "from the right."
     )
     if signatures:
         caption += (
@@ -79,7 +88,7 @@ def add_cards(
             if signatures.tests
             else "The map is not tested."
         )
-    for figure, cards in card_figures(table, 1.9):
+    for figure, cards in card_figures(table, labels(table), 1.9):
         for card in cards:
             picture = draw_tiles(card.panel(0.0, 0.56), tiles[card.component], bands)
             card.colour_bar(picture, 0.565, "z")

@@ -48,12 +48,15 @@ class Decomposed:
     def courses(self, runs: list[AlignedRun] | tuple[AlignedRun, ...]) -> list[Courses]:
         values = dict(zip(self.runs, self.load().courses, strict=True))
         return [
-            Courses(values[run.name], **read_arrays(_path(run, self.level), "usable", "centres_s"))
+            Courses(
+                values[run.name],
+                **read_arrays(envelopes_path(run, self.level), "usable", "centres_s"),
+            )
             for run in runs
         ]
 
 
-def _path(run: AlignedRun, level: Level) -> Path:
+def envelopes_path(run: AlignedRun, level: Level) -> Path:
     return outputs.ENVELOPES.path(run.out_dir, run.entities, level=level)
 
 
@@ -66,16 +69,20 @@ def decompose_part(
     caps, electrodes = {}, []
     if level == "electrode":
         for run in all_runs(group):
-            caps[run.name] = read_arrays(_path(run, level), "electrodes")["electrodes"].tolist()
+            caps[run.name] = read_arrays(envelopes_path(run, level), "electrodes")[
+                "electrodes"
+            ].tolist()
         electrodes = components.common_electrodes(caps)
     else:
         _require_same_sources(all_runs(group), settings)
 
     def load(index: int) -> Envelopes:
-        stored = read_arrays(_path(runs[index], level), "basis", "weights", "counted")
+        stored = read_arrays(
+            envelopes_path(runs[index], level), "basis", "weights", "counted", "spread"
+        )
         if electrodes:
             picks = components.electrode_indices(caps[runs[index].name], electrodes)
-            stored["weights"] = stored["weights"][..., picks]
+            stored |= {name: stored[name][..., picks] for name in ("weights", "spread")}
         return Envelopes(**stored)
 
     found = decompose(load, [run.tr_s for run in runs], settings, group.seed)

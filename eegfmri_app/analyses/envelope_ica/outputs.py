@@ -21,6 +21,16 @@ SOURCE_PATTERNS = Output(
     "space-{space}_band-{band}_components.nii.gz",
     "Source patterns in Fisher z, a volume for each component.",
 )
+SOURCE_AMPLITUDES = Output(
+    NAME,
+    "space-{space}_band-{band}_desc-amplitude_pattern.nii.gz",
+    "The same as the change of each envelope for one SD of the time course; sharper in place.",
+)
+ELECTRODE_AMPLITUDES = Output(
+    NAME,
+    "desc-electrode_amplitudes.tsv",
+    "The change of each electrode's envelope, in µV, for one SD of each time course.",
+)
 ELECTRODE_PATTERNS = Output(
     NAME,
     "desc-electrode_patterns.tsv",

@@ -7,6 +7,7 @@ from eegfmri_app.analyses.envelope_ica import outputs
 from eegfmri_app.analyses.envelope_ica.figures import envelope_figure
 from eegfmri_app.analyses.envelope_ica.series import Envelopes, condition
 from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
+from eegfmri_app.analyses.runs import each_run
 from eegfmri_app.bids.writing import write_arrays
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.run import AlignedEeg, AlignedRun
@@ -24,17 +25,20 @@ def participant(member: Member, settings: Settings) -> None:
         f"{settings.longest_outlier_s:g} s were kept), filtered to {low:g}–{high:g} Hz and "
         "z-scored."
     )
-    for run in member.runs:
-        eeg = run.eeg()
-        for level in settings.levels:
-            envelopes = _write_envelopes(run, eeg, level, settings, section)
-        section.add_figure(
-            envelope_figure(envelopes, eeg.by_volume, list(settings.bands)),
-            f"{run.name}: the filtered envelopes, averaged over {level}s, with unusable epochs in "
-            "grey. A rise in all bands at once is more often an artifact than a rhythm. The "
-            "components themselves are in the group's report.",
-        )
+    each_run(member.runs, lambda run: _analyse(run, settings, section), section)
     section.save(member.out_dir, member.entities)
+
+
+def _analyse(run: AlignedRun, settings: Settings, section: ReportSection) -> None:
+    eeg = run.eeg()
+    for level in settings.levels:
+        envelopes = _write_envelopes(run, eeg, level, settings, section)
+    section.add_figure(
+        envelope_figure(envelopes, eeg.by_volume, list(settings.bands)),
+        f"{run.name}: the filtered envelopes, averaged over {level}s, with unusable epochs in "
+        "grey. A rise in all bands at once is more often an artifact than a rhythm. The "
+        "components themselves are in the group's report.",
+    )
 
 
 def _write_envelopes(
@@ -59,9 +63,7 @@ def _write_envelopes(
         ):
             write_band_power(outputs.BAND_POWER, run, inverse, band, edges_hz, own, "envelope")
     arrays = {
-        "basis": envelopes.basis,
-        "weights": envelopes.weights,
-        "counted": envelopes.counted,
+        **vars(envelopes),
         "usable": epochs.usable,
         "centres_s": epochs.times_s,
         "electrodes": np.array(eeg.info.ch_names),

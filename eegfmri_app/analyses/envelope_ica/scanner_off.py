@@ -12,13 +12,13 @@ from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.halves import by_reproducibility
-from eegfmri_app.stats.matching import match, spearman
+from eegfmri_app.stats.matching import CORRELATIONS, match
 
 _COLUMNS = {
     "component": "The component of the EEG that was recorded with BOLD.",
     "recording": "The task and visit without BOLD.",
     "match": "The component of that recording, matched one to one by the Hungarian algorithm.",
-    "r": "Spearman r of the two patterns. Matching flatters it, so it has no p-value.",
+    "r": "Correlation of the two patterns. Matching flatters it, so it has no p-value.",
 }
 
 
@@ -48,9 +48,9 @@ def show_matches(
                 f"The patterns were not matched with {other.group}: it has other {whole.level}s."
             )
             continue
-        paired = match(
-            spearman(*(each.reshape(len(each), -1) for each in (ours, theirs))), absolute=True
-        )
+        # Signs follow one rule in both, so an opposite pattern is no match.
+        flat = (each.reshape(len(each), -1) for each in (ours, theirs))
+        paired = match(CORRELATIONS[settings.correlation](*flat))
         table = pd.DataFrame(
             {
                 "component": np.array(component_names(len(ours)))[paired.rows],

@@ -14,7 +14,7 @@ from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.stats.gaps import fill_gaps
 
 LEAST_DIMENSIONS = 4
-_COLUMNS_AT_ONCE = 1024
+_COLUMNS_AT_ONCE = 112
 # A direction that lies this nearly inside the gaps is not scaled up any further.
 _LEAST_STRETCH = 1e-6
 
@@ -29,6 +29,8 @@ class Envelopes:
     """(dimensions, bands, points) float32. Their sums of products are those of the envelopes."""
     counted: Bools
     """(epochs,) the usable epochs of volumes; those before the first volume do not count."""
+    spread: Floats
+    """(bands, points) the standard deviations that z-scoring took out."""
 
 
 def pass_band(n_epochs: int, tr_s: float, band_hz: tuple[float, float]) -> Floats:
@@ -47,17 +49,21 @@ def replace_outliers(values: Floats, usable: Bools, fence: float, longest: int) 
     that comes in bursts is erased where it is clearest, and its map gets a hole at its source.
     """
     # Sorting whole rows is several times faster than np.quantile down columns.
-    ordered = np.array(values[usable].T, order="C")
+    cleaned = np.array(values)
+    cleaned[~usable] = 0
+    ordered = np.ascontiguousarray(cleaned[usable].T)
     ordered.sort(axis=1)
     places = np.array([0.25, 0.75]) * (ordered.shape[1] - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
     lower, upper = (below + (above - below) * (places % 1).astype(values.dtype)).T
     reach = fence * (upper - lower)
-    inside = (values >= lower - reach) & (values <= upper + reach)
-    inside |= _long_stretches(~inside & usable[:, None], longest)
-    kept = inside[usable]
-    means = np.where(kept, values[usable], 0).sum(axis=0) / np.maximum(kept.sum(axis=0), 1)
-    return np.where(inside, values, means.astype(values.dtype))
+    outside = ((cleaned < lower - reach) | (cleaned > upper + reach)) & usable[:, None]
+    brief = np.flatnonzero(outside & ~_long_stretches(outside, longest))
+    series = brief % cleaned.shape[1]
+    cleaned.flat[brief] = 0
+    counts = usable.sum() - np.bincount(series, minlength=cleaned.shape[1])
+    cleaned.flat[brief] = cleaned.sum(axis=0)[series] / counts[series]
+    return cleaned
 
 
 def _long_stretches(marked: Bools, longest: int) -> Bools:
@@ -85,7 +91,7 @@ def condition(
         raise UnsupportedError(
             f"{counted.sum()} usable EEG epochs of {tr_s:g} s hold {dimensions:.0f} independent "
             f"values between {band_hz[0]:g} and {band_hz[1]:g} Hz, and {LEAST_DIMENSIONS} are "
-            "needed. Widen `envelope_band_hz`, or leave the run out."
+            "needed. Widen `envelope_band_hz`."
         )
     centred = cosines - cosines[counted].mean(axis=0)
     _, stretch, turn = np.linalg.svd(centred[counted], full_matrices=False)
@@ -93,6 +99,7 @@ def condition(
     analysis = (stretch[:, None] * (turn @ cosines.T)).astype(np.float32)
 
     weights = np.empty((len(stretch), n_bands, n_points), np.float32)
+    spreads = np.empty((n_bands, n_points), np.float32)
     for band in range(n_bands):
         for start in range(0, n_points, _COLUMNS_AT_ONCE):
             columns = slice(start, start + _COLUMNS_AT_ONCE)
@@ -101,8 +108,9 @@ def condition(
             values = fill_gaps(values, usable)
             # Volts squared would underflow, and a constant must come out as exact zeros.
             values -= values[0].copy()
-            values /= np.maximum(np.abs(values).max(axis=0), np.finfo(np.float32).tiny)
-            block = analysis @ values
+            unit = np.maximum(np.ptp(values, axis=0), np.finfo(np.float32).tiny)
+            block = analysis @ (values / unit)
             spread = np.linalg.norm(block, axis=0) / counted.sum() ** 0.5
             weights[:, band, columns] = block / np.where(spread > 0, spread, np.inf)
-    return Envelopes(centred @ turn.T / stretch, weights, counted)
+            spreads[band, columns] = spread * unit
+    return Envelopes(centred @ turn.T / stretch, weights, counted, spreads)

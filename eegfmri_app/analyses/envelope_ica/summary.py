@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.analyses import components, signature_maps
-from eegfmri_app.analyses.components import all_runs, component_names
+from eegfmri_app.analyses.components import all_runs
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.envelope_ica import figures, outputs
 from eegfmri_app.analyses.envelope_ica.comparisons import Comparisons, between_halves
@@ -14,19 +14,21 @@ from eegfmri_app.analyses.envelope_ica.decompose import Decomposition
 from eegfmri_app.analyses.envelope_ica.group import Decomposed
 from eegfmri_app.analyses.envelope_ica.outputs import NAME
 from eegfmri_app.analyses.envelope_ica.overlap_step import with_bold
+from eegfmri_app.analyses.envelope_ica.patterns import write_patterns
 from eegfmri_app.analyses.envelope_ica.scanner_off import show_matches
 from eegfmri_app.analyses.envelope_ica.settings import Settings
 from eegfmri_app.analyses.results import Result, show_results, write_results
 from eegfmri_app.analyses.signature_maps import Cohort, GroupSignatures
 from eegfmri_app.analyses.signatures import Signatures
 from eegfmri_app.arrays import Floats, Ints
-from eegfmri_app.bids.writing import write_image, write_table
+from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats import halves
-from eegfmri_app.steps.inverse import load_source_space
 
 _COLUMNS = components.COLUMNS | {
     "band": "The band that holds most of its pattern's sum of squares.",
+    "peak_electrode": "Where its amplitude in that band is largest.",
+    **dict.fromkeys("xyz", "MNI coordinate, in mm, where its amplitude in that band is largest."),
     "tree_distance": "The height at which its counterparts join in the tree of EEG-fMRI patterns.",
     "reproduced": "Whether that, and 1 - reproducibility, are under the setting `tree_distance`.",
     "spatial_similarity": "|r| of its pattern with its BOLD signature, over bands.",
@@ -73,20 +75,17 @@ def summarise_level(
         main, results = _write_signatures(group, whole, compare.cohort, order, settings)
         results += compare.results
 
-    table.insert(0, "component", component_names(len(order)))
-    table.insert(
-        1, "band", np.array(list(settings.bands))[(patterns**2).sum(axis=2).argmax(axis=1)]
-    )
+    table = write_patterns(group, whole, patterns, found.amplitudes[order], settings).join(table)
     table = table.assign(**_write_courses(group, whole, order, settings), **overlap)
     table["bold_p"], table["bold_p_family"] = (main.p, main.p_family) if main else (np.nan, np.nan)
     sidecar = {column: {"Description": _COLUMNS[column]} for column in table}
     write_table(group.path(outputs.COMPONENTS, level=level), table, sidecar)
-    _write_patterns(group, whole, patterns, settings)
 
     section.attention += components.cautions(table, f"at {level}s")
     if main:
-        labels = [f"{row.component} ({row.band})" for row in table.itertuples()]
-        section.findings[:0] = signature_maps.describe_links(main, labels, f"at {level}s")
+        section.findings[:0] = signature_maps.describe_links(
+            main, figures.labels(table), f"at {level}s"
+        )
     tiles = figures.Tiles(group, whole, settings)
     figures.add_cards(section, table, tiles.of(patterns), list(settings.bands), main)
     section.blocks += later.blocks
@@ -154,28 +153,6 @@ def _write_courses(
     path = group.path(outputs.COURSES, level=whole.level)
     write_table(path, components.courses_table(runs, courses), components.COURSES_SIDECAR)
     return components.artifact_correlations(runs, courses, settings.envelope_band_hz)
-
-
-def _write_patterns(group: Group, whole: Decomposed, patterns: Floats, settings: Settings) -> None:
-    names = component_names(len(patterns))
-    sidecar = {
-        "Description": "Fisher z of the correlation between a component's time course and each "
-        "envelope. Its sign makes the sum of cubes over all bands positive.",
-        "Components": names,
-    }
-    if whole.level == "electrode":
-        rows = pd.MultiIndex.from_product(
-            [list(settings.bands), whole.electrodes], names=["band", "electrode"]
-        )
-        table = pd.DataFrame(patterns.reshape(len(names), -1).T, rows, names).reset_index()
-        write_table(
-            group.path(outputs.ELECTRODE_PATTERNS), table, sidecar | {"Bands": settings.bands}
-        )
-        return
-    space = load_source_space(all_runs(group)[0], settings.sources.space)
-    for index, (band, edges_hz) in enumerate(settings.bands.items()):
-        path = group.path(outputs.SOURCE_PATTERNS, band=band)
-        write_image(path, space.to_image(patterns[:, index]), sidecar | {"BandEdges": edges_hz})
 
 
 def finish(

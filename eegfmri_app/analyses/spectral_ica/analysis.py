@@ -1,5 +1,6 @@
 """How `spectral-ica` is run."""
 
+from eegfmri_app.analyses.components import having
 from eegfmri_app.analyses.contract import Analysis, Group
 from eegfmri_app.analyses.signatures import Model, fit_mem_gb, task_adjustments
 from eegfmri_app.analyses.spectral_ica import group as steps
@@ -61,6 +62,7 @@ def _task_jobs(group: Group, settings: Settings) -> tuple[dict[PowerType, Job], 
 
 
 def _group_jobs(groups: list[Group], settings: Settings) -> list[Job]:
+    groups = having(groups, steps.spectra_path)
     last, by_task = [], []
     for group in groups:
         summaries, subjects = _task_jobs(group, settings)

@@ -42,6 +42,11 @@ def _spectra_and_tiles(patterns: Floats, grid: Grid, info: mne.Info) -> tuple[Fl
     return np.array(spectra), scalp_tiles(np.array(maps), info, grid.electrodes)
 
 
+def labels(table: pd.DataFrame) -> list[str]:
+    """What each component is, in a few words."""
+    return [f"{row.peak_hz:.1f} Hz at {row.peak_electrode}" for row in table.itertuples()]
+
+
 def add_cards(
     section: ReportSection,
     table: pd.DataFrame,
@@ -67,7 +72,7 @@ def add_cards(
             else "The map is not tested."
         )
     spectra, tiles = _spectra_and_tiles(patterns, grid, info)
-    for figure, cards in card_figures(table, 1.7):
+    for figure, cards in card_figures(table, labels(table), 1.7):
         for card in cards:
             index = card.component
             axes = card.panel(0.055, 0.21, 0.25)
@@ -129,7 +134,8 @@ def family_figure(table: pd.DataFrame, patterns: Floats, grid: Grid, info: mne.I
         axes = card.panel((column + 0.05) * width, 0.5 * width, 0.22, 0.8)
         axes.plot(grid.frequencies_hz, spectra[index])
         axes.set_title(f"Family {index + 1}", loc="left", size=9, weight=700 if everywhere else 400)
-        axes.set_xticks([0, 10, 20], ["0", "10", "20 Hz"])
+        axes.xaxis.set_major_formatter("{x:g} Hz")
+        axes.locator_params("x", nbins=2)
         axes.set(yticks=[], xlim=grid.frequencies_hz[[0, -1]])
         draw_tiles(card.panel((column + 0.57) * width, 0.38 * width), tiles[index, None], [])
     return figure

@@ -81,13 +81,14 @@ class Reconstructed:
         return pickle.loads((self.folder / f"{power_type} courses.pickle").read_bytes())
 
 
-def _path(run: AlignedRun) -> Path:
+def spectra_path(run: AlignedRun) -> Path:
     return outputs.SPECTRA.path(run.out_dir, run.entities)
 
 
 def common_grid(group: Group) -> Grid:
     stored = {
-        r.name: read_arrays(_path(r), "electrodes", "frequencies_hz") for r in all_runs(group)
+        r.name: read_arrays(spectra_path(r), "electrodes", "frequencies_hz")
+        for r in all_runs(group)
     }
     electrodes = components.common_electrodes(
         {n: s["electrodes"].tolist() for n, s in stored.items()}
@@ -105,7 +106,7 @@ def common_grid(group: Group) -> Grid:
 
 def reduce_subject(member: Member, grid: Grid, settings: Settings, scratch: Path) -> Reduced:
     for index, run in enumerate(member.runs):
-        stored = read_arrays(_path(run), "power", "usable", "centres_s", "electrodes")
+        stored = read_arrays(spectra_path(run), "power", "usable", "centres_s", "electrodes")
         power = stored["power"][
             :, components.electrode_indices(stored["electrodes"], grid.electrodes)
         ]
@@ -140,7 +141,7 @@ def fit_subject(
     member: Member, reduced: Reduced, decomposed: list[Decomposed], model: Model, scratch: Path
 ) -> Reconstructed:
     """Back-reconstruct the subject's runs and, with one reading of their BOLD, fit all courses."""
-    clocks = [read_arrays(_path(run), "usable", "centres_s") for run in member.runs]
+    clocks = [read_arrays(spectra_path(run), "usable", "centres_s") for run in member.runs]
     values: list[list[Floats]] = []
     rows, end = {}, 0
     for each in decomposed:

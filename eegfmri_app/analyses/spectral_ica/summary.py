@@ -82,10 +82,9 @@ def summarise(
         write_table(path, shapes.table(), components.described(responses.COLUMNS))
         table["bold_p"], table["bold_p_family"] = main.p, main.p_family
         table["time_to_peak"] = np.where(main.p < ALPHA, shapes.time_to_peak_s, np.nan)
-        labels = [
-            f"{r.component} ({r.peak_hz:.1f} Hz at {r.peak_electrode})" for r in table.itertuples()
-        ]
-        section.findings += signature_maps.describe_links(main, labels, f"of {power} power")
+        section.findings += signature_maps.describe_links(
+            main, figures.labels(table), f"of {power} power"
+        )
     with_events = [
         [(run.events(), own) for run, own in zip(subject.member.runs, each, strict=True)]
         for subject, each in zip(subjects, by_subject, strict=True)
