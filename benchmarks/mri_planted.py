@@ -1,6 +1,6 @@
 """A marker, a pulse and a distortion planted in a real run, and the checks of registration.
 
-Run: OMP_NUM_THREADS=1 python benchmarks/mri_planted.py FOLDER [sides pulse distortion checks]
+Run: OMP_NUM_THREADS=1 python benchmarks/mri_planted.py FOLDER [sides pulse distortion checks ica]
 """
 
 import argparse
@@ -11,23 +11,26 @@ from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 from mri_real import BOLD, DATA, TR_S, real_anatomy, run_files
+from nilearn.glm.first_level import compute_regressor
 
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.records import ImageFile
 from eegfmri_app.mri import anatomy as anatomies
 from eegfmri_app.mri import coregister, physio
 from eegfmri_app.mri.checks import MIN_COREGISTRATION_FIT, MIN_WARP_FIT
-from eegfmri_app.mri.denoise import denoise
+from eegfmri_app.mri.denoise import denoise, nuisance_matrix
 from eegfmri_app.mri.grids import Volume
 from eegfmri_app.mri.realign import make_reference
 from eegfmri_app.mri.timing import SliceTiming
 from eegfmri_app.resources.templates import DEFAULT_SPACE, load_target, load_template
-from eegfmri_app.settings.mri import MriSettings
+from eegfmri_app.settings.mri import DenoiseSettings, MriSettings
 from eegfmri_app.steps.anatomy import load_mapping
 from eegfmri_app.steps.bold import preprocess_bold
 from eegfmri_app.steps.bold_files import open_image, read_series, read_volume, volumes_of
 from eegfmri_app.steps.bold_placement import place
+from eegfmri_app.steps.confounds import compute_confounds
 from eegfmri_app.steps.records import BoldWithMotion
 
 READOUT_S, ECHO_GAP_S = 0.028, 0.007
@@ -166,6 +169,11 @@ class Bench:
         mirrored_fit = coregister.to_anatomy(mirrored, t1w, tissues, 0).fit
         print(f"BOLD with left and right swapped, registered: fit {mirrored_fit:.2f}")
 
+        for name, step in (("", 1), (", back to front", -1)):
+            image = self.reference.holding(self.reference.data[:, ::step])
+            direct = place(run_files(BOLD), image, None, DEFAULT_SPACE, False, 0)
+            print(f"BOLD straight to the template{name}: fit {direct.check.fit:.2f}")
+
         target = anatomies.Target.of(load_target(DEFAULT_SPACE))
         coarse, mapping = t1w.at(2.0), load_mapping(self.anatomy)
         heads = {
@@ -181,6 +189,34 @@ class Bench:
             print(f"T1w {name}: fit {score:.2f}, {apart_mm:.1f} mm from the 1 mm warp on average")
         return mirrored_fit < MIN_COREGISTRATION_FIT and score < MIN_WARP_FIT
 
+    def ica(self) -> bool:
+        """The run's own visual response must outlast the removal of ICA noise."""
+        files, shared = run_files(BOLD), (MriSettings(), [], 0, self.folder / "ica")
+        bold = preprocess_bold(files, self.anatomy, DEFAULT_SPACE, *shared)
+        confounds = compute_confounds(files, bold, self.anatomy, None, None, *shared)
+        table = pd.read_csv(confounds.path, sep="\t")
+        events = pd.read_csv(
+            BOLD.with_name(BOLD.name.replace("bold.nii.gz", "events.tsv")), sep="\t"
+        )
+        condition = np.array([events["onset"], events["duration"], np.ones(len(events))])
+        task, _ = compute_regressor(condition, "spm", (np.arange(len(table)) + 0.5) * TR_S)
+        series = read_series(bold.path, read_volume(bold.mask).data > 0)
+        effects, noise = [], []
+        for groups in ((), ("ica_noise",)):
+            nuisance = nuisance_matrix(table, TR_S, DenoiseSettings(confounds=groups))
+            cleaned = denoise(series, nuisance, confounds.usable)
+            if not groups:
+                model = denoise(task[:, 0], nuisance, confounds.usable)
+                active = np.argsort(model @ cleaned / cleaned.std(axis=0))[-500:]
+            effects.append(np.mean(model @ cleaned[:, active]))
+            noise.append(cleaned.var())
+        print(
+            f"{table.filter(like='ica_noise').shape[1]} noise components take "
+            f"{1 - noise[1] / noise[0]:.0%} of the brain's variance, and leave "
+            f"{effects[1] / effects[0]:.0%} of the task's effect in its 500 strongest voxels"
+        )
+        return effects[1] > 0.9 * effects[0]
+
 
 def distorted(data: Floats, shifts: Floats) -> Floats:
     """Each voxel's signal laid down `shifts` voxels further along the second axis."""
@@ -194,7 +230,9 @@ def distorted(data: Floats, shifts: Floats) -> Floats:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="for outputs; may be that of mri_scale.py")
-    parser.add_argument("parts", nargs="*", default=["sides", "pulse", "distortion", "checks"])
+    parser.add_argument(
+        "parts", nargs="*", default=["sides", "pulse", "distortion", "checks", "ica"]
+    )
     arguments = parser.parse_args()
     bench = Bench(arguments.folder)
     missed = [part for part in arguments.parts if not getattr(bench, part)()]

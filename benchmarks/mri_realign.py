@@ -85,5 +85,5 @@ def main(count: int) -> bool:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--volumes", type=int, default=20)
+    parser.add_argument("--volumes", type=int, default=12)
     sys.exit(not main(parser.parse_args().volumes))

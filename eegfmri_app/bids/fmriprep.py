@@ -110,7 +110,9 @@ def find_anatomy(root: Path, label: str, space: str) -> FmriprepAnatomy:
         if not missing:
             plain = [path for path in tissues if "desc" not in _names(path) and path.is_file()]
             return FmriprepAnatomy(t1w[0], masks[0], next(iter(plain), None), transforms[0])
-        problems.append((not t1w, f"fMRIPrep's outputs in {folder} lack {missing}."))
+        # Relative, because this goes into a report that may be shared.
+        where = folder.relative_to(root)
+        problems.append((not t1w, f"fMRIPrep's outputs in {where} lack {missing}."))
     raise MissingInputError(min(problems)[1])
 
 

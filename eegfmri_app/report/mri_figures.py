@@ -37,7 +37,7 @@ def overlay(rows: Mapping[str, Volume], outlines: Mapping[str, Volume], brain: V
             joined[bottom : bottom + up, start : start + across] = values
         return joined
 
-    figure = new_figure(12.0, 0.3 + len(rows) * (0.3 + 12.0 * height / starts[-1]))
+    figure = new_figure(12.0, 0.45 + len(rows) * (0.3 + 12.0 * height / starts[-1]))
     edges = [strip(mask) for mask in outlines.values()]
     for index, (title, volume) in enumerate(rows.items()):
         axes = figure.add_subplot(len(rows), 1, index + 1)
@@ -91,7 +91,7 @@ def carpet(
         lines = axes.plot(times_s, values, linewidth=0.8)
         axes.set_ylabel(label, rotation=0, ha="right", va="center")
         if values.ndim == 1:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 105 if label.endswith("(%)") else None)
         else:
             axes.legend(lines, "xyz", loc="upper left", bbox_to_anchor=(1, 1.1), labelspacing=0.1)
         _shade(axes, ~usable, tr_s)

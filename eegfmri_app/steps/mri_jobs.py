@@ -79,7 +79,7 @@ def bold_job(plan: MriPlan, bold: BoldFiles, anatomy: Job | None) -> Job:
         "settings": plan.settings,
         "out_dir": plan.out_dir,
     }
-    mem_gb = 0.9 + _series_gb(bold) * min(len(bold.echoes), 2)
+    mem_gb = 0.65 + _series_gb(bold) * min(len(bold.echoes), 2)
     if not plan.fmriprep_root:
         ignore = sorted(plan.ignore & {"slicetiming", "fieldmaps"})
         return Job(name, preprocess_bold, {**shared, "ignore": ignore, "seed": plan.seed}, mem_gb)
@@ -116,7 +116,7 @@ def confounds_job(
         "out_dir": plan.out_dir,
     }
     name = f"{stem(files.entities)} confounds"
-    return Job(name, compute_confounds, arguments, 0.7 + 1.8 * _series_gb(files))
+    return Job(name, compute_confounds, arguments, 0.55 + 1.6 * _series_gb(files))
 
 
 def fail(message: str) -> NoReturn:
@@ -133,4 +133,4 @@ def _anatomy_gb(paths: list[Path]) -> float:
         voxels = max(int(np.prod(open_image(path).shape[:3])) for path in paths)
     except DataError:
         return 1.0
-    return 0.8 + 20e-9 * voxels + 0.1 * len(paths)
+    return 0.6 + 8e-9 * voxels + 0.1 * len(paths)
