@@ -1,6 +1,7 @@
 """The report's section, for a subject and for the group."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -188,7 +189,7 @@ def _add_maps(
     images = as_images(shown, space)
     at_mni = peak_mni(images["trust", None])
 
-    def add(titles: dict[Key, str], unit: str, caption: str, **style: object) -> None:
+    def add(titles: dict[Key, str], unit: str, caption: str, **style: Any) -> None:
         rows = {title: images[key] for key, title in titles.items() if key in images}
         sizes = np.abs([image.dataobj for image in rows.values()])
         if sizes.any():

@@ -69,7 +69,7 @@ def _autoregressive(rng: np.random.Generator, shape: tuple[int, ...], memory: fl
     """Stationary, with unit variance, along the last axis."""
     shocks = rng.standard_normal(shape, np.float32)
     shocks[..., 1:] *= np.sqrt(1 - memory**2)
-    return lfilter(np.float32([1]), np.float32([1, -memory]), shocks)
+    return lfilter(np.ones(1, np.float32), np.array([1, -memory], np.float32), shocks)
 
 
 def _z(values: Floats) -> Floats:
