@@ -55,3 +55,14 @@ def hybrid_study(shared_data, built_once):
 def leadfields(built_once):
     """A `cache_dir` for `write_aligned_study`, so that each montage is solved once."""
     return built_once("leadfields", Path.mkdir)
+
+
+@pytest.fixture(scope="session")
+def tiny_study(built_once):
+    """Two simulated subjects of 40 volumes, for tests of the command. Do not write to it."""
+    return built_once("tiny", lambda folder: simulate(folder, "--subjects=2", "--volumes=40"))
+
+
+def simulate(folder, *options):
+    command = [sys.executable, "-m", "eegfmri_app.simulate", folder, "--channels=32", "--nprocs=1"]
+    subprocess.run([*command, *options], check=True, capture_output=True)

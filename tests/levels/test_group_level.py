@@ -1,0 +1,73 @@
+"""What the group level takes from the participant level's outputs, and what it refuses."""
+
+import json
+import shutil
+
+import pytest
+
+from eegfmri_app.analyses.finished import analyse_member
+from eegfmri_app.analyses.power.settings import Settings
+from eegfmri_app.bids.derivative import describe_dataset
+from eegfmri_app.cli import main
+from eegfmri_app.levels.stored import write_settings
+from eegfmri_app.simulate.aligned import write_aligned_study
+from eegfmri_app.simulate.study import Study
+from tests.command import app, numbers, table
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory, leadfields):
+    out = tmp_path_factory.mktemp("finished")
+    describe_dataset(out, False, [])
+    study = Study(subjects=4, volumes=60, channels=32, tasks=("rest",))
+    for run in write_aligned_study(out, study, 12, leadfields):
+        analyse_member("power", run.entities, [run], [], Settings(bands={"a": (8, 12)}), {}, 0, 99)
+        stored = {"seed": 0, "power": {"cluster_forming_p": 0.02}, "ignore": []}
+        write_settings(out, {"sub": run.entities["sub"]}, stored)
+    return out
+
+
+@pytest.fixture
+def words(finished, tmp_path):
+    """The command's arguments, on a copy: outputs must not depend on where they lie."""
+    for label in ("01", "02", "03", "04", "05"):
+        (tmp_path / "bids" / f"sub-{label}").mkdir(parents=True)
+    return [str(tmp_path / "bids"), str(shutil.copytree(finished, tmp_path / "out")), "group"]
+
+
+def edit(path, change):
+    content = json.loads(path.read_text())
+    change(content)
+    path.write_text(json.dumps(content))
+
+
+def test_it_takes_the_subjects_settings_and_names_who_is_missing_or_differs(words, tmp_path):
+    out = tmp_path / "out"
+    next(out.glob("sub-04/power/*_stat-effect_statmap.nii.gz")).unlink()
+    edit(out / "sub-02/log/sub-02_settings.json", lambda c: c["Settings"].update(ignore=["ica"]))
+    printed = app(*words, "--nprocs", "2")
+    assert "sub-05 has no participant-level results" in printed and "leaves out sub-04" in printed
+    assert set(table(out / "group" / "power" / "task-rest_tests.tsv")["n"]) == {3}
+    used = json.loads((out / "group" / "log" / "settings.json").read_text())["Settings"]["power"]
+    assert used["cluster_forming_p"] == 0.02 and list(used["bands"]) == ["a"]
+    assert "preprocessed differently: `ignore`" in (out / "group.html").read_text()
+    first = numbers(out / "group")
+    app(*words, "--nprocs", "1", "-w", tmp_path / "other")
+    assert numbers(out / "group") == first
+
+
+def test_it_refuses_to_mix_templates(words, tmp_path, capsys):
+    edit(next(tmp_path.glob("out/sub-03/aligned/*_run.json")), lambda c: c.update(Space="Other"))
+    assert main(words) == 64
+    assert '"Other" for sub-03' in capsys.readouterr().err
+
+
+def test_it_refuses_to_change_what_the_subjects_ran_with(words, tmp_path, capsys):
+    (tmp_path / "settings.toml").write_text("[power.denoise]\nsmoothing_fwhm_mm = 2")
+    assert main([*words, "--config", str(tmp_path / "settings.toml")]) == 64
+    assert "power.denoise.smoothing_fwhm_mm" in capsys.readouterr().err
+
+
+def test_an_analysis_that_is_asked_for_must_have_results(words, capsys):
+    assert main([*words, "--analyses", "hrf"]) == 66
+    assert "results of hrf" in capsys.readouterr().err
