@@ -33,6 +33,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+calibrate: $(VENV)/installed-dev
+	$(BIN)/python -m calibration
+
 # As root, with buildah and debootstrap.
 container: $(VENV)/installed-dev
 	$(BIN)/pytest -m container tests/deployment
