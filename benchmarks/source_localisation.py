@@ -33,6 +33,7 @@ from eegfmri_app.steps.head_template import place_sources
 
 METHODS = ("eloreta", "mne", "lcmv")
 SAMPLES = 1000
+LOOSE = {"S079": ["P1"]}
 
 
 def template_gain(names: list[str]) -> tuple[Floats, Floats]:
@@ -91,14 +92,14 @@ def read_eegbci(path: Path) -> mne.io.BaseRaw:
     return raw.crop(0, 60, include_tmax=False)
 
 
-def alpha_rise(folder: Path, subject: str, gain: Floats, method: str) -> Floats:
+def alpha_rise(folder: Path, subject: str, gain: Floats, space: SourceSpace, method: str) -> Floats:
     """(sources,) alpha power with closed eyes less that with open eyes, by one inverse."""
     raws = [read_eegbci(folder / f"{subject}R0{run}.edf") for run in (1, 2)]
     parts = [raw.filter(1, None, verbose="ERROR").get_data() for raw in raws]
     covariance = channel_covariance(np.hstack(parts))
-    basis = signal_basis(covariance, np.ones(len(gain), bool))
+    basis = signal_basis(covariance, ~np.isin(raws[0].ch_names, LOOSE.get(subject, [])))
     settings = InverseSettings(method=method)
-    kernel = make_inverse(gain, template_grid(), covariance, basis, settings).kernel
+    kernel = make_inverse(gain, space, covariance, basis, settings).kernel
     eyes_open, closed = (
         np.median(band_power(data, 160, [(8, 12)], np.arange(0, 60, 2), 2, kernel)[0], axis=0)
         for data in parts
@@ -106,7 +107,7 @@ def alpha_rise(folder: Path, subject: str, gain: Floats, method: str) -> Floats:
     return closed - eyes_open
 
 
-def main() -> None:
+def simulated() -> None:
     rng = np.random.default_rng(0)
     names = mne.channels.make_standard_montage("biosemi64").ch_names
     gains = template_gain(names)
@@ -129,6 +130,8 @@ def main() -> None:
                 f"90th percentile {worst:.1f} mm"
             )
 
+
+def real() -> None:
     folder = Path(os.environ.get("EEGFMRI_TEST_DATA", "../shared")) / "data" / "eegbci"
     if not folder.is_dir():
         print(f"No real EEG in {folder}; set EEGFMRI_TEST_DATA.")
@@ -136,10 +139,12 @@ def main() -> None:
     gain = template_gain(read_eegbci(folder / "S002R01.edf").ch_names)[0]
     for subject in ("S002", "S079"):
         for method in METHODS:
-            peak_mm = spaces[0].positions_mni[alpha_rise(folder, subject, gain, method).argmax()]
+            rise = alpha_rise(folder, subject, gain, template_grid(), method)
+            peak_mm = template_grid().positions_mni[rise.argmax()]
             print(f"{subject}, {method}: closing the eyes raises alpha most at MNI {peak_mm}")
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        simulated()
+        real()

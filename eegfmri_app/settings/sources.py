@@ -9,6 +9,8 @@ from eegfmri_app.settings.base import Section
 
 
 class InverseSettings(Section):
+    """How sources are estimated from the EEG."""
+
     method: Literal["eloreta", "mne", "lcmv"] = Field(
         "eloreta",
         description="eLORETA, depth-weighted minimum norm (`mne`), or the LCMV beamformer.",
@@ -34,6 +36,8 @@ class InverseSettings(Section):
 
 
 class HeadSettings(Section):
+    """The head model and the source spaces, which all analyses share."""
+
     model: Literal["auto", "template", "individual"] = Field(
         "auto",
         description="`auto` takes the subject's head where its checks pass, else the template.",
@@ -58,7 +62,7 @@ class HeadSettings(Section):
         description="Electrodes below this height over the plane of the nasion and ears, on the "
         "cheeks and neck, are left out of source imaging. -200 keeps all.",
     )
-    label_image: str | None = Field(
+    label_image: Path | None = Field(
         None,
         description="Each subject's own tissue labels, in the world coordinates of the T1w. "
         "`{subject}` stands for the label without `sub-`.",
@@ -68,8 +72,9 @@ class HeadSettings(Section):
         description="Tissue labels of one head (such as MIDA), in any coordinates. It is "
         "registered to the template by its grey and white matter, then warped to each T1w.",
     )
-    label_table: str = Field(
+    label_table: Literal["simnibs", "mrtim"] | Path = Field(
         "simnibs",
+        union_mode="left_to_right",
         description="What the labels mean: `simnibs`, `mrtim`, or a TSV file with the columns "
         "`index`, `tissue` and, to replace or add to the defaults, `conductivity` in S/m.",
     )

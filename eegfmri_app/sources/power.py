@@ -121,26 +121,34 @@ def _by_epoch(
     gate = np.full(data.shape[1], 1 / data_unit, np.float32)
     if good_samples is not None:
         gate *= _taper(good_samples, round(_TAPER_S * sfreq_hz))
-    spectrum = _spectrum(data, gate, padding, length, bins)
+    spectra: dict[bool, Complexes] = {}
 
     for values, band_hz in zip(result, bands_hz, strict=True):
-        points = _points(measure, band_hz, duration_s)
+        # MNE's mirror about the last sample adds an offset, which only a high-pass edge removes.
+        odd = band_hz[0] >= TRANSITION_HZ
+        if odd not in spectra:
+            spectra[odd] = _spectrum(data, gate, padding, length, bins, odd)
+        points = _points(measure, band_hz, duration_s, 1 if kernel is None else kernel.shape[1])
         # A sample stands for the interval around it, so an epoch begins half a sample early.
         times_s = onsets_s[inside, None] + (np.arange(points) + 0.5) * duration_s / points
         times_s += (padding - 0.5) / sfreq_hz
-        samples = _analytic(spectrum, length, sfreq_hz, band_hz, times_s, points / duration_s)
+        samples = _analytic(spectra[odd], length, sfreq_hz, band_hz, times_s, points / duration_s)
         parts = [samples.real] if measure == "strength" else [samples.real, samples.imag]
         values[inside] = _mean_magnitude(np.stack(parts, 1), weights, measure == "power")
     result *= np.float32((data_unit * kernel_unit) ** (2 if measure == "power" else 1))
     return result
 
 
-def _points(measure: Measure, band_hz: tuple[float, float], duration_s: float) -> int:
+def _points(
+    measure: Measure, band_hz: tuple[float, float], duration_s: float, orientations: int
+) -> int:
     """How many evenly spaced samples give an epoch's mean."""
     low, high = band_hz
     # A square has twice the highest frequency of a real signal, and the width of an analytic one.
     fastest_hz = 2 * (high + TRANSITION_HZ) if measure == "strength" else high - low + TRANSITION_HZ
-    return max(int(np.ceil(1.15 * fastest_hz * duration_s)), _LEAST_POINTS)
+    points = max(int(np.ceil(1.15 * fastest_hz * duration_s)), _LEAST_POINTS)
+    # The magnitude of a single orientation dips sharply to zero, which makes it vary faster.
+    return 2 * points if orientations == 1 and measure != "power" else points
 
 
 def _taper(good: Bools, width: int) -> Floats:
@@ -150,13 +158,15 @@ def _taper(good: Bools, width: int) -> Floats:
     return ndimage.uniform_filter1d(kept, width) * good
 
 
-def _spectrum(data: Floats, gate: Floats, padding: int, length: int, bins: int) -> Complexes:
-    """(channels, bins) of the gated data, mirrored at both ends as MNE's filters do."""
+def _spectrum(
+    data: Floats, gate: Floats, padding: int, length: int, bins: int, odd: bool
+) -> Complexes:
+    """(channels, bins) of the gated data, mirrored at both ends."""
     spectrum = np.empty((len(data), bins), np.complex64)
     widths = (padding, length - data.shape[1] - padding)
     for channel, series in enumerate(data):
         gated = (series * gate).astype(np.float32, copy=False)
-        padded = np.pad(gated, widths, "reflect", reflect_type="odd")
+        padded = np.pad(gated, widths, "reflect", reflect_type="odd" if odd else "even")
         spectrum[channel] = fft.rfft(padded)[:bins]
     return spectrum
 

@@ -88,7 +88,8 @@ def _scalp_edge(signal: Floats, cortex: Floats, usual: Floats) -> tuple[Floats, 
     bright = np.median(np.max(signal, axis=1, where=_between(cortex + 4, usual + 10), initial=0))
     rough = _last(window & (signal > air + 0.25 * max(bright - air, 0.5)))
     skin = np.max(signal, axis=1, where=_between(rough - 3, rough + _STEP_MM), initial=0)
-    edge = _last(_between(cortex, rough + 2) & (signal > (air + skin[:, None]) / 2)) + _STEP_MM / 2
+    level = (air + np.minimum(skin, 1)) / 2  # what is brighter is the fat under the skin
+    edge = _last(_between(cortex, rough + 2) & (signal > level[:, None])) + _STEP_MM / 2
     return edge, (edge > cortex + _LEAST_COVER_MM) & (rough < usual + _SEARCH_MM - 2)
 
 

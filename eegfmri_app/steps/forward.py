@@ -10,8 +10,9 @@ import pandas as pd
 
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.naming import Entities, stem
+from eegfmri_app.bids.outputs import eeg as eeg_outputs
 from eegfmri_app.bids.outputs import sources as outputs
-from eegfmri_app.bids.writing import write_arrays, write_table
+from eegfmri_app.bids.writing import read_written_table, write_arrays, write_table
 from eegfmri_app.errors import DataError
 from eegfmri_app.report.sources import forward_section
 from eegfmri_app.resources import conductivity, surface
@@ -60,8 +61,11 @@ def compute_forward(
     montage = _montage(eeg.info, eeg.positions_measured, stem(entities))
     head = load_head(model)
     solved = _solve(head, model.name, model.conductivities, montage, settings, cache_dir)
-    files = _write(solved, settings, out_dir, entities)
+    interpolated = _interpolated(eeg_outputs.CHANNELS.path(out_dir, entities))
+    files = _write(solved, settings, out_dir, entities, interpolated)
     section = forward_section(head, montage, solved.electrodes, settings.lowest_electrode_mm)
+    if interpolated:
+        section.add_text(f"Also left out, as they were interpolated: {', '.join(interpolated)}.")
     section.save(out_dir, entities)
     quality = model.quality | {"electrode fit (mm)": round(solved.electrodes.error_mm, 2)}
     return Forward(files, quality, (*model.flags, *section.attention))
@@ -79,7 +83,7 @@ def write_template_leadfield(
     sigmas = {name: conductivity.conductivities(settings.conductivities)[name] for name in LAYERS}
     head = _template(settings.model_dump_json())
     solved = _solve(head, "template", sigmas, montage, settings, cache_dir)
-    return _write(solved, settings, run.out_dir, run.eeg_entities)
+    return _write(solved, settings, run.out_dir, run.eeg_entities, [])
 
 
 def solve_gain(
@@ -125,6 +129,14 @@ def _montage(info: mne.Info, measured: bool, name: str) -> Montage:
     return Montage(tuple(info.ch_names), positions, np.array(fiducials), measured)
 
 
+def _interpolated(channels_tsv: Path) -> list[str]:
+    """They add nothing, and their error against the lead field makes a beamformer cancel."""
+    if not channels_tsv.is_file():
+        return []
+    table = read_written_table(channels_tsv, text_columns=("name",))
+    return table["name"][(table["status"] == "bad") & (table["type"] == "EEG")].tolist()
+
+
 def _solve(
     head: Head,
     model_name: str,
@@ -150,9 +162,14 @@ def _solve(
 
 
 def _write(
-    solved: _Solved, settings: HeadSettings, out_dir: Path, entities: Entities
+    solved: _Solved,
+    settings: HeadSettings,
+    out_dir: Path,
+    entities: Entities,
+    interpolated: list[str],
 ) -> tuple[Path, ...]:
     head, electrodes, names = solved.head, solved.electrodes, solved.montage.names
+    used = electrodes.used & ~np.isin(names, interpolated)
     cortex = surface.template_surface(settings.surface_vertices)
     spaces = (
         surface.template_grid(settings.grid_spacing_mm),
@@ -170,15 +187,15 @@ def _write(
     for space, part in zip(spaces, parts, strict=True):
         arrays = {key: getattr(space, key) for key in ("spacing_mm", *SPACE_ARRAYS)}
         arrays = {key: array for key, array in arrays.items() if array is not None}
-        arrays |= {"names": np.array(names), "used": electrodes.used, "gain": part}
+        arrays |= {"names": np.array(names), "used": used, "gain": part}
         path = outputs.LEAD_FIELD.path(out_dir, entities, kind=space.kind)
         files.append(write_arrays(path, arrays, sidecar))
     table = pd.DataFrame(electrodes.positions_mm.round(2), columns=["x", "y", "z"])
     table.insert(0, "name", names)
-    table = table.assign(distance=electrodes.distances_mm.round(2), used=electrodes.used)
+    table = table.assign(distance=electrodes.distances_mm.round(2), used=used)
     columns = {
         "distance": {"Description": "From the scalp after the fit.", "Units": "mm"},
-        "used": {"Description": "False on the cheeks and neck."},
+        "used": {"Description": "False on the cheeks and neck, and if interpolated."},
         "Frame": f"RAS, in mm, of the {solved.model_name} head's geometry.",
     }
     path = outputs.ELECTRODES.path(out_dir, entities)

@@ -45,11 +45,11 @@ class HeadInputs:
 
     @classmethod
     def find(cls, label: str, settings: HeadSettings, fmriprep_root: Path | None) -> "HeadInputs":
-        image, table = settings.label_image, Path(settings.label_table)
+        image, table = settings.label_image, settings.label_table
         return cls(
-            Path(image.replace("{subject}", label)) if image else None,
+            Path(str(image).replace("{subject}", label)) if image else None,
             settings.label_template,
-            table if table.is_file() else None,
+            table if isinstance(table, Path) else None,
             find_surfaces(fmriprep_root, label) if fmriprep_root else (),
         )
 

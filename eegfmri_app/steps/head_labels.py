@@ -36,13 +36,13 @@ class LabelTable:
 
 
 def read_label_table(settings: HeadSettings) -> LabelTable:
-    if settings.label_table in conductivity.LABEL_TABLES:
+    if isinstance(settings.label_table, str):
         names = conductivity.LABEL_TABLES[settings.label_table]
         return LabelTable(names, conductivity.conductivities(settings.conductivities))
-    path = Path(settings.label_table)
+    path = settings.label_table
     if not path.is_file():
         raise MissingInputError(
-            f"The setting label_table is {settings.label_table!r}, which is not a file. Give "
+            f"The setting label_table is {path}, which is not a file. Give "
             f"{', '.join(conductivity.LABEL_TABLES)}, or the path of a TSV file."
         )
     table = read_table(path, required=("index", "tissue"))

@@ -10,7 +10,7 @@ from eegfmri_app.steps.forward import compute_forward
 from eegfmri_app.steps.head import HeadInputs, build_head
 from eegfmri_app.steps.head_labels import read_label_table
 
-_FEM_GB = {2: 2.2, 3: 1.2, 4: 1.0}
+_FEM_GB = {2: 1.4, 3: 1.0, 4: 0.9}
 _BEM_GB = {642: 0.7, 2562: 2.4}
 
 
@@ -21,9 +21,9 @@ def check_head_settings(settings: HeadSettings, subjects: int = 1) -> None:
         raise MissingInputError(
             f"The setting label_template names {settings.label_template}, which is not a file."
         )
-    if settings.label_image and subjects > 1 and "{subject}" not in settings.label_image:
+    if settings.label_image and subjects > 1 and "{subject}" not in str(settings.label_image):
         raise UsageError(
-            f"The setting label_image is {settings.label_image!r} for all {subjects} subjects. "
+            f"The setting label_image is {settings.label_image} for all {subjects} subjects. "
             "Put {subject} in the path, or give one head for all as label_template."
         )
 
