@@ -83,12 +83,6 @@ class Mapping:
         blocks = np.array_split(points, 1 + len(points) // 2_000_000)
         return grid.holding(np.concatenate([volume.sample(self(part), order) for part in blocks]))
 
-    def jacobian(self) -> Volume:
-        """Ratio of volumes after and before, at each voxel of the grid. Negative in a fold."""
-        by_voxel = np.stack(np.gradient(self.shifts, axis=(0, 1, 2)), axis=-1)
-        slopes = self.affine[:3, :3] + by_voxel @ np.linalg.inv(self.grid_affine[:3, :3])
-        return self.grid.holding(np.linalg.det(slopes))
-
 
 def _affine_shifts(affine: Floats, grid: Volume) -> Floats:
     points = grid.points()

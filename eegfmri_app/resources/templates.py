@@ -20,7 +20,6 @@ from nibabel.affines import from_matvec
 from nibabel.filebasedimages import ImageFileError
 from scipy import ndimage
 
-from eegfmri_app.arrays import Floats
 from eegfmri_app.errors import MissingInputError, UsageError
 from eegfmri_app.mri.grids import Volume
 
@@ -62,10 +61,6 @@ class Template:
     def grid(self) -> nib.Nifti1Image:
         """The brain mask on the 3 mm grid that all preprocessed BOLD images share."""
         return _grid()
-
-    def on_grid(self, image: nib.Nifti1Image) -> Floats:
-        """A 3D image in MNI coordinates, averaged into the voxels of `grid`."""
-        return Volume.of(image).averaged_on(Volume.of(self.grid)).data
 
 
 def load_template(space: str = DEFAULT_SPACE) -> Template:

@@ -183,7 +183,7 @@ def test_a_field_map_is_applied_unless_it_makes_things_worse(anatomy, tmp_path, 
     assert any("the field map lowered" in flag for flag in bold.flags) != applied
 
 
-def test_a_real_multi_echo_run_with_no_t1w_is_placed_and_combined(shared_data, tmp_path):
+def test_a_real_multi_echo_run_with_no_t1w_is_placed(shared_data, tmp_path):
     paths = sorted((shared_data / "data" / "multiecho").glob("*.nii.gz"))
     echoes = [
         ImageFile(p, json.loads(p.with_name(p.name[:-7] + ".json").read_text())) for p in paths
@@ -192,10 +192,19 @@ def test_a_real_multi_echo_run_with_no_t1w_is_placed_and_combined(shared_data, t
     bold = preprocess_bold(run_files(*echoes), None, DEFAULT_SPACE, settings, [], 0, tmp_path)
     assert (bold.flags, bold.slice_corrected) == ((), True)
     assert bold.quality["coverage"] > 0.85
-    first, second = (read_volume(path).data for path in paths)
-    bright = first > np.percentile(first, 72)
-    combined = np.median(read_volume(bold.path).data[read_volume(bold.mask).data > 0])
-    assert 1.05 * np.median(second[bright]) < combined < 0.95 * np.median(first[bright])
+
+
+@pytest.mark.parametrize(("weights", "level"), [("tsnr", 0.75), ("tsnr_te", 0.625)])
+def test_echoes_of_equal_snr_are_averaged_evenly_or_by_echo_time(anatomy, tmp_path, weights, level):
+    truth = scan("bold", GRID)
+    data = noisy(np.stack([truth.data] * 3, axis=-1), 3)
+    first = save(tmp_path / "echo-1.nii", data, GRID.affine, EchoTime=0.01)
+    second = save(tmp_path / "echo-2.nii", data / 2, GRID.affine, EchoTime=0.03)
+    files, settings = run_files(first, second), MriSettings(echo_weights=weights)
+    bold = preprocess_bold(files, anatomy, DEFAULT_SPACE, settings, [], 0, tmp_path)
+    result, mask = read_volume(bold.path), read_volume(bold.mask).data > 0
+    ratios = result.data[mask] / truth.sample(to_head(result.points(mask)), order=2)
+    assert np.median(ratios) == pytest.approx(level, abs=0.005)
 
 
 def test_echoes_on_different_grids_and_runs_that_are_too_short_are_refused(tmp_path):
