@@ -51,7 +51,7 @@ def brain_tiles(volumes: Floats, mask: Bools) -> Floats:
     views = []
     for axis in (0, 2):
         largest = np.take_along_axis(volumes, np.abs(volumes).argmax(axis, keepdims=True), axis)
-        views.append(np.where(mask.any(axis)[..., None], largest.squeeze(axis), np.nan).T)
+        views.append(np.where(np.expand_dims(mask.any(axis), -1), largest.squeeze(axis), np.nan).T)
     width = max(view.shape[2] for view in views)
     for index, view in enumerate(views):
         spare = width - view.shape[2]

@@ -20,6 +20,7 @@ from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
 from eegfmri_app.analyses.results import ALPHA, Question, Result
 from eegfmri_app.analyses.signature_maps import Cohort
 from eegfmri_app.analyses.signatures import task_adjustments
+from eegfmri_app.arrays import Floats
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.halves import by_reproducibility
 from eegfmri_app.stats.matching import CORRELATIONS, Correlate, spearman
@@ -75,7 +76,9 @@ class Comparisons:
         self.section.attention.append(f"{what} was left out at {self.level}s: it needs {needs}.")
 
 
-def between_halves(compare: Comparisons, decomposed: Sequence[Decomposed]) -> pd.DataFrame | None:
+def between_halves(
+    compare: Comparisons, decomposed: Sequence[Decomposed], quality: Floats
+) -> pd.DataFrame | None:
     """Sections 2.9 and 2.10. Returns columns for the components, in the order of the ICA."""
     fitted = {subject.member for subject in compare.cohort.subjects}
     own = [e for e in decomposed if e.level == compare.level and fitted & set(e.members)]
@@ -100,12 +103,11 @@ def between_halves(compare: Comparisons, decomposed: Sequence[Decomposed]) -> pd
         f"{upper:.2f}). Matching flatters this figure, so it has no p-value."
     )
     compare.section.add_figure(
-        tree_figure(
-            found, by_reproducibility(score, np.zeros(len(score))), len(first.eeg), threshold
-        ),
+        tree_figure(found, by_reproducibility(score, quality), len(first.eeg), threshold),
         "The halves' components (A and B), joined by how alike both their EEG patterns and their "
         "BOLD signatures are. Each is named for the whole group's component that it stands for. "
-        "Pairs that join under the line count as reproduced.",
+        "Pairs that join under the line count as reproduced. The paper drew it at 0.4 with 36 "
+        "subjects in each half; smaller groups have noisier signatures, and join higher.",
     )
     _test_reproducibility(compare, first, second)
     return pd.DataFrame(

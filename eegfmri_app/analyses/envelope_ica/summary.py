@@ -63,12 +63,13 @@ def summarise_level(
     later = replace(section, blocks=[])
     cohort = Cohort.of(group, subjects)
     compare = Comparisons(group, level, settings, cohort, later) if cohort else None
-    again = between_halves(compare, decomposed) if compare else None
+    again = between_halves(compare, decomposed, found.quality) if compare else None
     table = pd.DataFrame({"reproducibility": np.full(len(found.quality), np.nan)})
     table = (table if again is None else again).assign(stability=found.quality)
     order = halves.by_reproducibility(table["reproducibility"].to_numpy(), found.quality)
     patterns, table = found.patterns[order], table.iloc[order].reset_index(drop=True)
-    results, main, overlap = [], None, {}
+    results: list[Result] = []
+    main, overlap = None, {}
     if compare:
         if level == "source":
             overlap = with_bold(compare, patterns, order, ranked=again is not None)

@@ -73,7 +73,8 @@ def summarise(
     )
 
     section = ReportSection(f"{NAME} {power}", f"Spectral ICA of {power} power")
-    results, main, shapes = [], None, None
+    results: list[Result] = []
+    main, shapes = None, None
     if cohort := Cohort.of(group, [each.signatures for each in subjects if each.signatures]):
         main, results = _write_signatures(group, power, cohort, order, settings)
         convert = [each.to_kernel_weights[power] for each in subjects if each.to_kernel_weights]

@@ -20,7 +20,7 @@ POWER_TYPES = ["absolute", "relative"]
 def groups(tmp_path_factory, leadfields):
     study = Study(tasks=("blocks", "rest"), channels=32, plants=FAINT_RHYTHMS)
     runs = write_aligned_study(tmp_path_factory.mktemp("study"), study, 9, leadfields)
-    found = run_analysis("spectral-ica", runs, Settings(components=12, starts=3, clusters=24))
+    found = run_analysis("spectral-ica", runs, Settings(starts=3))
     return {group.entities["task"]: group for group in found}
 
 
