@@ -12,8 +12,10 @@ import pandas as pd
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.settings.mri import ConfoundGroup, DenoiseSettings
+from eegfmri_app.stats import hrf
 
 MIN_DEGREES_OF_FREEDOM = 10
+_GROSS_MM = 1.0
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
 # Groups that a run may lack (no heartbeats, no ventricles in a slab): columns, and words for them.
@@ -67,11 +69,29 @@ def nuisance_matrix(confounds: pd.DataFrame, tr_s: float, settings: DenoiseSetti
     strategy = settings.resolved()
     volumes = len(confounds)
     groups = [_group(confounds, name) for name in strategy.confounds]
+    if settings.movement_response:
+        groups.append(movement_response(confounds, tr_s))
     terms = np.column_stack([np.empty((volumes, 0)), *groups])
     terms = terms[:, np.ptp(terms, axis=0) > 0]
     stop_band = filter_terms(volumes, tr_s, strategy.high_pass_hz, strategy.low_pass_hz)
     standardised = (terms - terms.mean(axis=0)) / terms.std(axis=0)
     return np.column_stack([np.ones(volumes), stop_band, standardised])
+
+
+def movement_response(confounds: pd.DataFrame, tr_s: float) -> Floats:
+    """(volumes, 3) framewise displacement, convolved as a measure of the EEG would be.
+
+    A movement leaves a burst in the EEG, which convolution spreads over the next 10 s, where the
+    BOLD is still disturbed. Motion parameters and censoring act only on the volume that moved.
+    """
+    sizes_mm = np.nan_to_num(_required(confounds, "framewise_displacement"))
+    # The EEG of gross movements is marked as bad, so they must not rule the fit.
+    sizes_mm = np.minimum(sizes_mm, _GROSS_MM)
+    sizes_mm -= np.median(sizes_mm)  # which is then what the time before the run counts as
+    lags_s = (np.arange(int(hrf.LENGTH_S / tr_s) + 1) + 0.5) * tr_s
+    kernels = (hrf.canonical, hrf.time_derivative, hrf.dispersion_derivative)
+    responses = (hrf.response_matrix(k, np.zeros(1), tr_s, lags_s)[:, 0] for k in kernels)
+    return np.column_stack([np.convolve(sizes_mm, each)[: len(sizes_mm)] for each in responses])
 
 
 def filter_terms(
@@ -120,6 +140,8 @@ def describe(confounds: pd.DataFrame, settings: DenoiseSettings) -> str:
             done.append(f"{words} ({count} {'term' if count == 1 else 'terms'})")
         else:
             absent.append(words)
+    if settings.movement_response:
+        done.append("the response to framewise displacement (3 terms)")
     lacking = f" This run has no {' and no '.join(absent)}." if absent else ""
     return f"Removed from BOLD: {', '.join(['the mean', *done])}.{lacking}"
 

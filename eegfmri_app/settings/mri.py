@@ -98,6 +98,12 @@ class DenoiseSettings(Section):
         description="Leave out volumes whose DVARS is over 1.5 interquartile ranges above the "
         "upper quartile. Unset: the strategy's.",
     )
+    movement_response: bool = Field(
+        True,
+        description="Also regress out framewise displacement, convolved with the haemodynamic "
+        "response and its two derivatives. No paper does; without it, head movement that disturbs "
+        "both EEG and BOLD passes for coupling.",
+    )
 
     def resolved(self) -> Strategy:
         """The named strategy, with every value that was set in place of its own."""

@@ -9,6 +9,7 @@ from eegfmri_app.mri.denoise import MOTION, denoise, describe, nuisance_matrix, 
 from eegfmri_app.mri.grids import FWHM_PER_SIGMA
 from eegfmri_app.mri.smoothing import smooth
 from eegfmri_app.settings.mri import DenoiseSettings
+from eegfmri_app.stats.hrf import convolve_epochs
 
 VOLUMES, TR_S = 300, 2.0
 ALL = np.ones(VOLUMES, bool)
@@ -51,6 +52,18 @@ def test_a_strategy_removes_its_papers_confounds_and_no_others(table, strategy, 
     nuisance = nuisance_matrix(table, TR_S, DenoiseSettings(strategy=strategy))
     left = denoise(table[names].to_numpy(), nuisance, ALL).std(axis=0)
     assert [name for name, sd in zip(names, left, strict=True) if sd < 1e-8] == removed
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_a_burst_at_each_movement_is_removed_after_convolution(table, wanted):
+    moved = np.isin(np.arange(VOLUMES), [40, 110, 118, 250])
+    table["framewise_displacement"] += 0.4 * moved
+    times_s = (np.arange(VOLUMES) + 0.5) * TR_S
+    regressor = convolve_epochs(1.0 * moved, ALL, times_s, times_s).values
+    settings = DenoiseSettings(confounds=("motion24",), movement_response=wanted)
+    left = denoise(regressor, nuisance_matrix(table, TR_S, settings), ALL).var() / regressor.var()
+    assert left < 0.01 if wanted else left > 0.6
+    assert ("framewise displacement" in describe(table, settings)) == wanted
 
 
 def test_the_band_passes_and_the_rest_is_stopped(table):
