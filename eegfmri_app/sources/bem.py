@@ -29,7 +29,9 @@ class Bem:
         """(electrodes, sources, 3) in V/(A·m), against an arbitrary reference."""
         names = [str(number) for number in range(len(electrodes_mm))]
         positions = dict(zip(names, electrodes_mm / 1000, strict=True))
-        inside_m = self.shells.inside(sources_mm, MARGIN_MM) / 1000
+        # The model's flat triangles cut through any bulge of the skull, such as the brainstem's.
+        coarse = self.shells.coarsened(self.solution["surfs"][-1]["np"])
+        inside_m = coarse.inside(self.shells.inside(sources_mm, MARGIN_MM), MARGIN_MM / 2) / 1000
         points = {"rr": inside_m, "nn": np.tile([0.0, 0.0, 1.0], (len(inside_m), 1))}
         with mne.use_log_level("ERROR"):
             info = mne.create_info(names, 1000.0, "eeg")

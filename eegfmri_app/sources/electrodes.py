@@ -62,7 +62,7 @@ def place_electrodes(
     else:
         by_fiducials = similarity(montage.fiducials, fiducials_mm)
         start, aligned_by = apply_affine(by_fiducials, montage.positions), "the fiducials"
-        if named.sum() >= max(len(named) / 2, 4):
+        if named.sum() >= max(len(montage.names) / 2, 4):
             by_names = similarity(montage.positions[named], standard_mm[named])
             moved = apply_affine(by_names, montage.positions)
             name_error_mm = float(np.median(np.linalg.norm(moved - standard_mm, axis=1)[named]))

@@ -37,9 +37,9 @@ class Head:
         """Equal for heads that give the same lead field."""
         digest = hashlib.sha256()
         for array in (self.shells.centre_mm, self.shells.radii_mm, self.sources_mm):
-            digest.update(np.ascontiguousarray(array))
+            digest.update(array.tobytes())
         if self.tissues is not None:
-            digest.update(np.ascontiguousarray(self.tissues.labels))
+            digest.update(self.tissues.labels.tobytes())
             digest.update(repr((self.tissues.names, self.tissues.first_voxel_mm)).encode())
         return digest.hexdigest()
 

@@ -52,6 +52,11 @@ class Shells:
         offsets = points_mm - self.centre_mm
         return np.linalg.norm(offsets, axis=-1) - sphere.interpolate(self.radii_mm[shell], offsets)
 
+    def coarsened(self, vertices: int) -> "Shells":
+        """The shells as their meshes of this many vertices describe them."""
+        radii_mm = [radii_of(self.mesh(shell, vertices), self.centre_mm) for shell in range(3)]
+        return Shells(self.centre_mm, np.array(radii_mm))
+
     def inside(self, points_mm: Floats, margin_mm: float) -> Floats:
         """The points, moved toward the centre where they are not this far inside the skull."""
         excess = np.maximum(self.height_mm(INNER_SKULL, points_mm) + margin_mm, 0)

@@ -114,7 +114,7 @@ def build_head(
         section.add_text(
             "Checks: " + "; ".join(f"{k}: {v:.3g}" for k, v in choice.quality.items()) + "."
         )
-    sidecar = {
+    sidecar: dict[str, object] = {
         "HeadModel": choice.name,
         "Reason": reason,
         "Frame": "T1w" if subject else "MNI152",

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -41,11 +43,18 @@ def test_fem_matches_the_layered_sphere(element_mm, most_rdm):
 
 def test_bem_matches_the_three_layer_sphere():
     shells = Shells(np.zeros(3), ball.RADII_MM[1:, None] * np.ones(sphere.DIRECTIONS))
-    found = solve_bem(shells, ball.SIGMAS[[0, 2, 3]], 642).lead_field(ELECTRODES_MM, SOURCES_MM)
+    bem = solve_bem(shells, ball.SIGMAS[[0, 2, 3]], 642)
+    found = bem.lead_field(ELECTRODES_MM, SOURCES_MM)
     exact = ball.sphere_lead_field(ELECTRODES_MM, SOURCES_MM, ball.SIGMAS[[0, 0, 2, 3]])
     rdm, magnitude = ball.errors(found, exact)
     assert np.median(rdm) <= 0.05
     assert np.median(magnitude) == pytest.approx(1, abs=0.1)
+
+    # A bulge between the mesh's vertices holds a source that the mesh does not.
+    bulged = shells.radii_mm + 15 * (np.arange(sphere.DIRECTIONS) >= 642)
+    outside_mm = 86 * sphere.icosphere()[0][[700]]
+    moved = replace(bem, shells=Shells(np.zeros(3), bulged)).lead_field(ELECTRODES_MM, outside_mm)
+    assert np.abs(moved).max() < 2 * np.abs(found).max()
 
 
 @pytest.mark.parametrize("edge_mm", [2, 3, 4])
