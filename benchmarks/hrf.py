@@ -1,6 +1,6 @@
 """Speed, recovery, model choice and false-positive rates of `hrf`, on simulated series.
 
-Run: OMP_NUM_THREADS=1 python benchmarks/hrf.py [pls speed recovery models nulls]
+Run: OMP_NUM_THREADS=1 python benchmarks/hrf.py [pls speed recovery models nulls confounds task]
 """
 
 import argparse
@@ -12,11 +12,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 from sklearn.cross_decomposition import PLSRegression
 
 from eegfmri_app.analyses.hrf.comparison import MODELS, compare_models
-from eegfmri_app.analyses.hrf.hammerstein import Search, fit_model
+from eegfmri_app.analyses.hrf.hammerstein import Search, cross_validate, fit_model
 from eegfmri_app.analyses.hrf.nulls import group_test, subject_test, trust
 from eegfmri_app.analyses.hrf.regionwise import fit_shifted
 from eegfmri_app.analyses.hrf.response import response_of
@@ -30,9 +30,11 @@ from eegfmri_app.analyses.hrf.series import (
 )
 from eegfmri_app.analyses.hrf.settings import Settings
 from eegfmri_app.analyses.hrf.sourcewise import fit_sources
+from eegfmri_app.analyses.hrf.task import task_terms
 from eegfmri_app.analyses.hrf.uncertainty import estimate_curves
-from eegfmri_app.simulate.plants.hrf_series import planted_series
+from eegfmri_app.simulate.plants.hrf_series import planted_series, planted_task
 from eegfmri_app.stats.pls import pls_path
+from eegfmri_app.stats.stimulus import task_adjustment
 
 SETTINGS = Settings()
 SEARCH = Search.of(SETTINGS)
@@ -188,8 +190,44 @@ def nulls(rng: np.random.Generator) -> bool:
     return passed
 
 
+def confounds(rng: np.random.Generator) -> bool:
+    print("200 volumes. Confounds: uncoupled places with R² > 0, coupled ones (30%) beyond chance")
+    runs, positive = [planted_run(rng, 1000, 200, 2.0, share=share) for share in (0, 0.3)], []
+    for count in (0, 30, 60):
+        terms = signal.lfilter([1], [1, -0.5], rng.normal(size=(200, count)), axis=0)
+        explained = []
+        for plain in runs:
+            run = replace(plain, nuisance=np.hstack([plain.nuisance, terms]))
+            moments = pooled_moments([run], [align(run, SEARCH.basis, 3)], SEARCH.basis)
+            explained.append(cross_validate(moments, SEARCH).explained)
+        null, coupled = explained
+        positive.append(np.mean(null > 0))
+        print(f"  {count}: {positive[-1]:.0%}, {np.mean(coupled > np.quantile(null, 0.95)):.0%}")
+    return max(positive) < positive[0] + 0.05
+
+
+def task(rng: np.random.Generator) -> bool:
+    print("Eight subjects whose alpha and BOLD (peak at 8 s) follow a task: false alpha coupling")
+    places, times_s = 200, np.arange(300) * 2 + 1.0
+    shares: dict[str, list[np.ndarray]] = {"canonical and derivatives": [], "all shapes": []}
+    for _ in range(8):
+        run = planted_run(rng, places, 300, 2.0, share=0)
+        events, power, bold = planted_task(rng, len(run.eeg_usable), 300, 2.0, peak_s=8)
+        run.inputs[2] -= power
+        run.bold[:] += bold
+        models = task_adjustment(events, times_s), task_terms(events, times_s, SEARCH.basis)
+        for found, terms in zip(shares.values(), models, strict=True):
+            adjusted = replace(run, nuisance=np.hstack([run.nuisance, terms]))
+            found.append(fit_sources([adjusted], SEARCH, 3, 5, rng).band_share)
+    for name, found in shares.items():
+        studies = np.split(np.array(found), places, axis=-1)
+        rejected = sum(group_test(study, 199, rng).p[2, 0] <= 0.05 for study in studies)
+        print(f"  {name}: {rejected / places:.1%} of {places}")
+    return bool(rejected <= stats.binom.ppf(0.999, places, 0.05))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, pls, recovery, models, nulls)}
+    parts = {part.__name__: part for part in (speed, pls, recovery, models, nulls, confounds, task)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=" ".join(parts))
     outcomes = [parts[name](np.random.default_rng(0)) for name in parser.parse_args().parts]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import stats
 
 from eegfmri_app.analyses.hrf.basis import canonical_basis
-from eegfmri_app.analyses.hrf.folds import training_pieces
 from eegfmri_app.analyses.hrf.hammerstein import Search, cross_validate
 from eegfmri_app.analyses.hrf.series import Alignment, RunSeries, convolve, denoised, pooled_moments
 from eegfmri_app.analyses.hrf.wiener import Stage, Target, hammerstein_wiener
@@ -18,8 +18,6 @@ RIVALS = (*MODELS, "canonical", "sensor", "sensorCanonical")
 """The last three are the linear model with a fixed response, with sensor input, and with both."""
 _STRETCHES = 9
 """Parts of the held-out data over which a difference in error has to hold up."""
-_MARGIN = 1.0
-"""Standard errors by which a richer model has to win."""
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,7 @@ def compare_models(
     n_folds = len(stages["linear"])
     predictions = np.full((len(RIVALS), *bold.shape), np.nan)
     for fold in range(n_folds):
-        training = (piece >= 0) & (training_pieces(n_folds, [fold])[piece] > 0)
-        target = Target(bold, alignments, training)
+        target = Target(bold, alignments, fold)
         fitted = {name: target.denoise(stage[fold].output) for name, stage in stages.items()}
         fitted["hammersteinWiener"] = hammerstein_wiener(
             stages["linear"][fold], stages["hammerstein"][fold], target, output_degree
@@ -85,19 +82,30 @@ def with_powers(runs: Sequence[RunSeries], degree: int) -> list[RunSeries]:
     return [replace(run, inputs=part) for run, part in zip(runs, parts, strict=True)]
 
 
-def pick_model(errors: Floats) -> Ints:
+def pick_model(errors: Floats, standard_errors: float = 1.0) -> Ints:
     """(places,) index into `MODELS`, from errors of (models, places, samples).
 
     The samples are stretches of time or subjects. Each model contains the one before it, so where
-    the simpler is true the two differ by chance alone: the richer must win by a standard error.
+    the simpler is true the two differ by chance alone: the richer must win by a margin.
     """
     places, samples = errors.shape[1:]
     picked = np.zeros(places, int)
     for model in range(1, len(errors)):
         gain = errors[picked, np.arange(places)] - errors[model]
-        margin = _MARGIN * gain.std(axis=1, ddof=1) / np.sqrt(samples) if samples > 1 else 0
+        margin = standard_errors * gain.std(axis=1, ddof=1) / np.sqrt(samples) if samples > 1 else 0
         picked[gain.mean(axis=1) > margin] = model
     return picked
+
+
+def pick_for_group(explained: Floats) -> str:
+    """One region's model, from (rivals, subjects). A richer one has to pass a paired t-test.
+
+    By chance, it would win by one standard error in a sixth of the groups where it is no better.
+    The floor keeps one wild extrapolation from deciding.
+    """
+    errors = 1 - np.maximum(explained[: len(MODELS), np.isfinite(explained[0])], 0)
+    critical_t = stats.t.isf(0.05 / (len(MODELS) - 1), max(errors.shape[1] - 1, 1))
+    return MODELS[pick_model(errors[:, None], critical_t)[0]]
 
 
 def _fold_stages(

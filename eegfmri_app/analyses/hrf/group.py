@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.hrf import outputs, reporting, verdicts
-from eegfmri_app.analyses.hrf.comparison import MODELS, RIVALS, pick_model
+from eegfmri_app.analyses.hrf.comparison import RIVALS, pick_for_group
 from eegfmri_app.analyses.hrf.fits import Fits, RegionFits, SubjectFits, load_fits, spread
 from eegfmri_app.analyses.hrf.hammerstein import Search
 from eegfmri_app.analyses.hrf.nulls import GroupVerdict, group_test, trust
@@ -172,7 +172,7 @@ def _tables(
         "time_to_peak_error": trusted_error(fits.time_to_peak_s, trusts),
         "peak": covered_mean(fits.band_peaks).sum(axis=0),
         **band_columns("weight", trusted_weights(fits.weights, trusts), settings),
-        "best_model": [_best_model(region) for region in fits.rivals_explained.T],
+        "best_model": [pick_for_group(region) for region in fits.rivals_explained.T],
     }
     times_s = Search.of(settings).basis.times_s[::CURVE_STEP]
     shape, error = trusted_mean(fits.shape, trusts), trusted_error(fits.shape, trusts)
@@ -182,12 +182,6 @@ def _tables(
         long_table(names, "time", times_s, shape=shape, low=shape - error, high=shape + error),
         long_table(names, "model", RIVALS, mse=mse, r2=r2),
     )
-
-
-def _best_model(explained: Floats) -> str:
-    """`explained` is (rivals, subjects). The floor keeps one wild extrapolation from deciding."""
-    errors = 1 - np.maximum(explained[: len(MODELS), np.isfinite(explained[0])], 0)
-    return MODELS[pick_model(errors[:, None])[0]]
 
 
 def _mse(fits: RegionFits) -> Floats:
@@ -212,7 +206,7 @@ def _results(
             for row in verdicts.shift_results(*test, variant, stack.subjects)
         ),
         *verdicts.paired_results(
-            rivals, coupling_p, variant, group.permutations, group.rng("flips")
+            rivals, stack.regions.trust, coupling_p, variant, group.permutations, group.rng("flips")
         ),
         *verdicts.t_results(stack.sources.band_share[:, 0], bands, variant),
         verdicts.kruskal_result(_mse(stack.regions), variant),

@@ -79,7 +79,7 @@ def cross_validate(moments: Moments, search: Search) -> Validation:
     fits, explained = [], np.zeros_like(moments.squares[0])
     for fold in folds:
         choice = _best(np.sum(inner[fold], axis=0), search)
-        fit = _fit_chosen(moments.pooled(training_pieces(moments.n_folds, [fold])), choice, search)
+        fit = _fit_chosen(moments.training(fold), choice, search)
         test = moments.fold(fold).at_alpha(choice.alpha)
         explained += explained_squares(test.gram, test.cross, fit.coefficients)
         fits.append(fit)

@@ -11,12 +11,12 @@ from eegfmri_app.analyses.hrf import outputs
 from eegfmri_app.analyses.hrf.hammerstein import Search
 from eegfmri_app.analyses.hrf.series import RunSeries, align, standardised
 from eegfmri_app.analyses.hrf.settings import Settings
+from eegfmri_app.analyses.hrf.task import task_terms
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.run import AlignedEeg, AlignedRun
 from eegfmri_app.sources.inverse import channel_covariance
 from eegfmri_app.sources.power import band_power
 from eegfmri_app.stats.regions import region_means
-from eegfmri_app.stats.stimulus import task_adjustment
 from eegfmri_app.steps.inverse import load_inverse, write_band_power
 
 
@@ -93,10 +93,10 @@ def read_run(run: AlignedRun, settings: Settings, labels: Ints, n_regions: int) 
         inputs=standardised(region_power, epochs.usable),
         bold=region_means(at_sources.T, labels, n_regions).T,
     )
-    events = run.events()
-    task_terms = None if events is None else task_adjustment(events, run.bold_times_s)
-    read = RunInputs(sources, regions, covered, task_terms, electrodes, bold.description)
-    align(read.adjusted().sources, Search.of(settings).basis, settings.folds)
+    events, basis = run.events(), Search.of(settings).basis
+    task = None if events is None else task_terms(events, run.bold_times_s, basis)
+    read = RunInputs(sources, regions, covered, task, electrodes, bold.description)
+    align(read.adjusted().sources, basis, settings.folds)
     return read
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eegfmri_app.analyses.hrf.folds import training_pieces
 from eegfmri_app.arrays import Floats, Ints
 
 PLACES_AT_ONCE = 280
@@ -42,18 +43,28 @@ class Moments:
     cross: Floats
     squares: Floats
     """(pieces, places): the BOLD's sum of squares."""
+    leaked_gram: Floats
+    leaked_cross: Floats
+    """For each fold, the part of its training sums that lies along the nuisance terms."""
 
     @property
     def n_folds(self) -> int:
         return (len(self.gram) + 1) // 2
 
     def __add__(self, other: "Moments") -> "Moments":
-        return Moments(
-            self.gram + other.gram, self.cross + other.cross, self.squares + other.squares
-        )
+        return Moments(**{name: sums + getattr(other, name) for name, sums in vars(self).items()})
 
     def fold(self, fold: int) -> Sums:
         return Sums(self.gram[2 * fold], self.cross[2 * fold])
+
+    def training(self, fold: int) -> Sums:
+        """As if the volumes that train for this fold had been denoised on their own.
+
+        Denoising a whole run subtracts from them a fit that has seen the held-out BOLD. What it
+        subtracts lies along the nuisance terms, so taking those out again undoes it exactly.
+        """
+        sums = self.pooled(training_pieces(self.n_folds, [fold]))
+        return Sums(sums.gram - self.leaked_gram[fold], sums.cross - self.leaked_cross[fold])
 
     def pooled(self, counts: Floats) -> Sums:
         """With each piece counted as often as `counts` (pieces,) says."""
@@ -63,8 +74,5 @@ class Moments:
 
 def joined(parts: Sequence[Moments], axis: int) -> Moments:
     """One after another, as pieces (axis 0) or as places (axis -1)."""
-    return Moments(
-        np.concatenate([part.gram for part in parts], axis),
-        np.concatenate([part.cross for part in parts], axis),
-        np.concatenate([part.squares for part in parts], axis),
-    )
+    by_field = zip(*(vars(part).values() for part in parts), strict=True)
+    return Moments(*(np.concatenate(sums, axis) for sums in by_field))

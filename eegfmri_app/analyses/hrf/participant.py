@@ -56,7 +56,8 @@ def run_participant(member: Member, settings: Settings) -> None:
     section = reporting.new_section(settings, space, atlas)
     labels = atlas.labels_at(space.positions_mni)
     read = partial(read_run, settings=settings, labels=labels, n_regions=len(atlas.regions))
-    runs = [inputs for _, inputs in each_run(member.runs, read, section)]
+    by_name = {run.name: inputs for run, inputs in each_run(member.runs, read, section)}
+    runs = list(by_name.values())
     covered = np.all([run.covered for run in runs], axis=0)
     present = np.isin(np.arange(len(atlas.regions)), labels[covered])
     if not present.any():
@@ -65,9 +66,15 @@ def run_participant(member: Member, settings: Settings) -> None:
             "Check its registration, or choose another hrf.atlas."
         )
     reporting.describe_runs(section, runs, covered, settings)
+    adjusted = [run.adjusted() for run in runs if run.task_terms is not None]
+    section.attention += [
+        f"{name} has no events, and was left out of the task-adjusted responses."
+        for name, run in by_name.items()
+        if adjusted and run.task_terms is None
+    ]
     results = []
-    for variant in variants(any(run.task_terms is not None for run in runs)):
-        inputs = [run.adjusted() for run in runs] if variant.desc else runs
+    for variant in variants(bool(adjusted)):
+        inputs = adjusted if variant.desc else runs
         sources = fit_sources(
             [run.sources.at(covered) for run in inputs],
             search,
@@ -87,7 +94,7 @@ def run_participant(member: Member, settings: Settings) -> None:
         readable = np.isin(labels, np.flatnonzero(present)[passed])
         reporting.add_fit(section, variant, summary, space, readable, settings)
         reporting.add_prediction(
-            section, summary, regions.comparison, [run.regions for run in runs]
+            section, summary, regions.comparison, [run.regions for run in inputs]
         )
     write_results("hrf", member, results)
     section.add_heading("Tests")

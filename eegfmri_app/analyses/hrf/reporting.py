@@ -205,7 +205,7 @@ def _add_maps(
         threshold=0.05,
         cmap="viridis",
     )
-    where = "only where a test finds that the EEG predicts the BOLD"
+    where = "only at trusted sources that pass the test (for a subject, whose region does)"
     late = {"cmap": "plasma", "limits": (2, 10)}
     add({("timetopeak", None): "Time to peak"}, "s", f"Time to peak, {where}.", **late)
     add(
@@ -216,6 +216,7 @@ def _add_maps(
     add(
         {("z", band): band for band in settings.bands},
         "z",
-        "Each band's own contribution, real minus shifted, where corrected p < 0.05.",
+        "Each band's own contribution, real minus shifted, where p < 0.05. That is corrected "
+        "over sources, and not over bands: for both, see p_family among the tests.",
         cmap="viridis",
     )

@@ -3,14 +3,14 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import orth
 
 from eegfmri_app.analyses.hrf.basis import Basis
-from eegfmri_app.analyses.hrf.folds import cut_run
+from eegfmri_app.analyses.hrf.folds import cut_run, training_pieces
 from eegfmri_app.analyses.hrf.moments import Moments
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.errors import UnsupportedError
@@ -18,6 +18,7 @@ from eegfmri_app.stats.gaps import fill_gaps
 from eegfmri_app.stats.hrf import canonical
 
 LEAST_ERROR_DOF = 20
+LEAST_TRAINING_DOF = 10
 _CACHED_VALUES = 100_000
 """Regressors are made for a few places at a time, so that they stay in the processor's cache."""
 _MOST_FILLED = 0.5
@@ -72,6 +73,15 @@ class Alignment:
         lengths = [piece.stop - piece.start for piece in self.pieces]
         return np.where(self.usable, np.repeat(np.arange(len(lengths)), lengths), -1)
 
+    @cached_property
+    def training(self) -> tuple["Alignment", ...]:
+        """For each fold, this alignment with only the volumes that may be trained on."""
+        n_folds, piece = (len(self.pieces) + 1) // 2, self.piece_of_volume
+        masks = (self.usable & (training_pieces(n_folds, [k])[piece] > 0) for k in range(n_folds))
+        return tuple(
+            replace(self, usable=mask, nuisance=_span(self.nuisance, mask)) for mask in masks
+        )
+
     def denoise_in_place(self, series: Floats) -> None:
         """`series` is (rows, volumes). Unusable volumes become zero, so that sums skip them."""
         series -= (series @ self.nuisance) @ self.nuisance.T
@@ -92,18 +102,21 @@ def align(run: RunSeries, basis: Basis, n_folds: int, shift: int = 0) -> Alignme
     """Raises `UnsupportedError` if, at the real timing, too little of the run can be used."""
     usable = run.bold_usable & _rests_on_eeg(run, basis, shift)
     pieces = cut_run(usable, n_folds, basis.lags(run.tr_s))
-    terms = run.nuisance[usable]
-    norms = np.linalg.norm(terms, axis=0)
-    span = orth(terms[:, norms > 0] / norms[norms > 0]) if norms.any() else terms[:, :0]
-    if shift == 0 and (pieces is None or len(span) - span.shape[1] < LEAST_ERROR_DOF):
+    nuisance = _span(run.nuisance, usable)
+    if shift != 0:
+        return Alignment(shift, usable, nuisance, pieces or align(run, basis, n_folds).pieces)
+    real = Alignment(shift, usable, nuisance, pieces or [])
+    if (
+        pieces is None
+        or real.dof < LEAST_ERROR_DOF
+        or min(training.dof for training in real.training) < LEAST_TRAINING_DOF
+    ):
         raise UnsupportedError(
             f"{usable.sum()} of {len(usable)} volumes have usable EEG and BOLD. That is too few "
-            f"for {n_folds} folds, {basis.length_s:g} s apart, beside {span.shape[1]} nuisance "
-            "terms. Shorten hrf.length_s, or denoise with fewer terms."
+            f"for {n_folds} folds, {basis.length_s:g} s apart, beside {nuisance.shape[1]} "
+            "nuisance terms. Shorten hrf.length_s, or denoise with fewer terms."
         )
-    nuisance = np.zeros((len(usable), span.shape[1]), np.float32)
-    nuisance[usable] = span
-    return Alignment(shift, usable, nuisance, pieces or align(run, basis, n_folds).pieces)
+    return real
 
 
 def convolve(run: RunSeries, basis: Basis) -> Floats:
@@ -113,13 +126,21 @@ def convolve(run: RunSeries, basis: Basis) -> Floats:
     return (weights @ lagged).reshape(len(weights), -1, *run.bold.shape)
 
 
-def run_moments(run: RunSeries, alignment: Alignment, basis: Basis, pieces: list[slice]) -> Moments:
-    """Convolve, denoise the regressors and the BOLD alike, and sum their products."""
+def run_moments(
+    run: RunSeries, alignment: Alignment, basis: Basis, blocks: list[slice] | None = None
+) -> Moments:
+    """Convolve, denoise the regressors and the BOLD alike, and sum their products.
+
+    The sums are over the alignment's folds and gaps, or else over `blocks`.
+    """
+    pieces = blocks or alignment.pieces
+    spans = [] if blocks else [training.nuisance for training in alignment.training]
     weights = basis.epoch_weights(run.tr_s, run.reference_time_s)
     alphas, functions, width = weights.shape
     columns = functions * len(run.inputs)
     places, volumes = run.bold.shape
-    products = np.empty((len(pieces), alphas, places, columns, columns + 1), np.float32)
+    shape = (len(pieces) + len(spans), alphas, places, columns, columns + 1)
+    products = np.empty(shape, np.float32)
     bold = denoised([run.bold], [alignment])
     step = max(_CACHED_VALUES // (columns * volumes), 1)
     for start in range(0, places, step):
@@ -127,17 +148,22 @@ def run_moments(run: RunSeries, alignment: Alignment, basis: Basis, pieces: list
         lagged = _lagged(run.at(some), alignment.shift, width)
         design = np.empty((columns + 1, *bold[some].shape), np.float32)
         design[-1] = bold[some]
-        by_place = design.swapaxes(0, 1)
         for alpha in range(alphas):
             np.matmul(weights[alpha], lagged, out=design[:-1].reshape(functions, -1))
             alignment.denoise_in_place(design[:-1].reshape(-1, volumes))
-            for index, piece in enumerate(pieces):
-                part = by_place[..., piece]
+            parts = [design[..., piece] for piece in pieces]
+            parts += [np.tensordot(design, span, 1) for span in spans]
+            for index, by_column in enumerate(parts):
+                part = by_column.swapaxes(0, 1)
                 np.matmul(part[:, :-1], part.swapaxes(1, 2), out=products[index, alpha, some])
+    gram = np.ascontiguousarray(products[..., :-1].transpose(0, 3, 4, 1, 2))
+    cross = np.ascontiguousarray(products[..., -1].transpose(0, 3, 1, 2))
     return Moments(
-        gram=np.ascontiguousarray(products[..., :-1].transpose(0, 3, 4, 1, 2)),
-        cross=np.ascontiguousarray(products[..., -1].transpose(0, 3, 1, 2)),
+        gram=gram[: len(pieces)],
+        cross=cross[: len(pieces)],
         squares=np.array([np.square(bold[:, piece]).sum(axis=1) for piece in pieces]),
+        leaked_gram=gram[len(pieces) :],
+        leaked_cross=cross[len(pieces) :],
     )
 
 
@@ -146,7 +172,7 @@ def pooled_moments(
 ) -> Moments:
     """Fold k of a subject is fold k of each of its runs."""
     pairs = zip(runs, alignments, strict=True)
-    each = (run_moments(run, timing, basis, timing.pieces) for run, timing in pairs)
+    each = (run_moments(run, timing, basis) for run, timing in pairs)
     return reduce(operator.add, each)
 
 
@@ -162,6 +188,16 @@ def denoised(series: Sequence[Floats], alignments: Sequence[Alignment]) -> Float
         parts.append(np.where(alignment.usable, part, 0))
         alignment.denoise_in_place(parts[-1])
     return np.concatenate(parts, axis=-1)
+
+
+def _span(terms: Floats, volumes: Bools) -> Floats:
+    """(volumes, rank) an orthonormal basis of `terms` at these volumes, and zero at the others."""
+    kept = terms[volumes].astype(float)
+    norms = np.linalg.norm(kept, axis=0)
+    found = orth(kept[:, norms > 0] / norms[norms > 0], 1e-6) if norms.any() else kept[:, :0]
+    span = np.zeros((len(volumes), found.shape[1]), np.float32)
+    span[volumes] = found
+    return span
 
 
 def _lagged(run: RunSeries, shift: int, lags: int) -> Floats:

@@ -52,7 +52,8 @@ _COLUMNS = {
     "time_to_peak_high": "End of that interval.",
     "time_to_peak_error": "Its standard error over subjects.",
     "peak": f"{_PEAK}.",
-    "best_model": "The simplest model that no richer one beats by a standard error.",
+    "best_model": "The simplest model that no richer one beats: by a standard error in a subject, "
+    "and by a paired t-test in a group.",
     "time": "Seconds after an impulse of band power.",
     "shape": "The response, scaled to a largest excursion of +1. A group's is weighted by trust.",
     "low": "For a subject, the 95% bootstrap interval. For a group, one standard error.",

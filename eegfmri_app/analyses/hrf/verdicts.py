@@ -52,24 +52,33 @@ def shift_results(
     ]
 
 
-def predictive_share(explained: Floats) -> Floats:
-    """(subjects, rivals) mean over regions of (subjects, rivals, regions).
+def predictive_share(explained: Floats, trust: Floats) -> Floats:
+    """(subjects, rivals) weighted mean over regions of (subjects, rivals, regions).
 
-    Worse than no prediction counts as none. Otherwise the many regions without coupling, where
-    the smallest model always loses least, would decide every comparison.
+    Models differ by a steady amount where there is nothing to predict, and such regions are the
+    many. So a region counts by its `trust` (subjects, regions) in the OTHER subjects: a subject's
+    own would favour the linear model, from which it comes. Worse than no prediction counts as none.
     """
-    return np.nanmean(np.maximum(explained, 0), axis=-1)
+    others = (1 - np.eye(len(trust))) @ np.nan_to_num(trust)
+    weights = others * np.isfinite(explained[:, 0])
+    total = weights.sum(axis=1, keepdims=True)
+    return np.einsum("smr,sr->sm", np.fmax(explained, 0), weights / np.where(total > 0, total, 1))
 
 
 def paired_results(
-    explained: Floats, coupling_p: float, variant: Variant, draws: int, rng: np.random.Generator
+    explained: Floats,
+    trust: Floats,
+    coupling_p: float,
+    variant: Variant,
+    draws: int,
+    rng: np.random.Generator,
 ) -> list[Result]:
     """Two-sided tests of (subjects, rivals, regions), with the subject as the unit.
 
     Models overfit by different amounts even where there is nothing to predict. A difference thus
     counts only together with coupling: its p is the larger of the two (intersection-union).
     """
-    share = dict(zip(RIVALS, predictive_share(explained).T, strict=True))
+    share = dict(zip(RIVALS, predictive_share(explained, trust).T, strict=True))
     results = []
     for name, pairs in _PAIRS.items():
         test = sign_flip_test(np.transpose([share[a] - share[b] for a, b in pairs]), draws, rng)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eegfmri_app.analyses.hrf.series import Alignment, denoised
-from eegfmri_app.arrays import Bools, Floats
+from eegfmri_app.arrays import Floats
 
 _DAMPING = 0.01
 _REFINEMENTS = 5
@@ -34,18 +34,28 @@ class Target:
     bold: Floats
     """(places, volumes of all runs), denoised."""
     alignments: Sequence[Alignment]
-    training: Bools
-    """(volumes of all runs,)"""
+    fold: int
+    """The one that is held out."""
 
     def denoise(self, series: Floats) -> Floats:
         """`series` is (..., volumes of all runs)."""
-        ends = np.cumsum([len(alignment.usable) for alignment in self.alignments])[:-1]
-        by_run = np.split(series.reshape(-1, series.shape[-1]), ends, axis=-1)
-        return denoised(by_run, self.alignments).reshape(series.shape)
+        return _denoised_by_run(series, self.alignments)
+
+    def in_training(self, series: Floats) -> Floats:
+        """(..., training volumes) of `series`, denoised without the others."""
+        training = [alignment.training[self.fold] for alignment in self.alignments]
+        kept = np.concatenate([alignment.usable for alignment in training])
+        return _denoised_by_run(series, training)[..., kept]
 
     def error(self, prediction: Floats) -> Floats:
         """(..., places) sum of squares in training."""
-        return np.square(prediction - self.bold)[..., self.training].sum(axis=-1)
+        return np.square(self.in_training(prediction - self.bold)).sum(axis=-1)
+
+
+def _denoised_by_run(series: Floats, alignments: Sequence[Alignment]) -> Floats:
+    ends = np.cumsum([len(alignment.usable) for alignment in alignments])[:-1]
+    by_run = np.split(series.reshape(-1, series.shape[-1]), ends, axis=-1)
+    return denoised(by_run, alignments).reshape(series.shape)
 
 
 def hammerstein_wiener(linear: Stage, hammerstein: Stage, target: Target, degree: int) -> Floats:
@@ -59,9 +69,7 @@ def hammerstein_wiener(linear: Stage, hammerstein: Stage, target: Target, degree
     stepwise = _through_polynomial(hammerstein, target, degree, 0)
     joint = _through_polynomial(linear, target, degree, _REFINEMENTS)
     straight = _through_polynomial(linear, target, 1, _REFINEMENTS)
-    price = np.exp(
-        2 * (degree - 1) / _independent_samples((target.bold - joint)[:, target.training])
-    )
+    price = np.exp(2 * (degree - 1) / _independent_samples(target.in_training(target.bold - joint)))
     error = target.error(joint)
     wins = (error * price < target.error(straight)) & (error < target.error(stepwise))
     return np.where(wins[:, None], joint, stepwise)
@@ -107,7 +115,7 @@ def _fit_polynomial(stage: Stage, target: Target, degree: int) -> tuple[Floats, 
     The nonlinearity acts in the brain, before any denoising, so its terms are denoised too.
     """
     terms = target.denoise(_powers(stage.output, degree)[1:])
-    polynomial = _least_squares(terms, target.bold, target.training, 1e-10)
+    polynomial = _least_squares(terms, target.bold, target, 1e-10)
     return np.einsum("kp,kpv->pv", polynomial, terms), polynomial
 
 
@@ -119,8 +127,8 @@ def _step(
     slope = np.einsum("k,kp,kpv->pv", np.arange(1, degree + 1), polynomial, powers[:-1])
     by_expansion = slope * np.einsum("ip,fipv->fpv", stage.weights, stage.regressors)
     by_weights = slope * np.einsum("fp,fipv->ipv", stage.expansion, stage.regressors)
-    jacobian = target.denoise(np.concatenate([by_expansion, by_weights, powers[1:]]))
-    change = _least_squares(jacobian, residual, target.training, damping)
+    jacobian = np.concatenate([by_expansion, by_weights, powers[1:]])
+    change = _least_squares(jacobian, residual, target, damping)
     functions = len(by_expansion)
     return replace(
         stage,
@@ -134,10 +142,12 @@ def _powers(series: Floats, degree: int) -> Floats:
     return np.cumprod([np.ones_like(series), *[series] * degree], axis=0)
 
 
-def _least_squares(terms: Floats, values: Floats, rows: Bools, damping: Floats | float) -> Floats:
+def _least_squares(
+    terms: Floats, values: Floats, target: Target, damping: Floats | float
+) -> Floats:
     """(terms, places), with Marquardt's damping in proportion to each term's size."""
-    design = terms[..., rows].swapaxes(0, 1)
+    design = target.in_training(terms).swapaxes(0, 1)
     gram = design @ design.swapaxes(1, 2)
     diagonal = np.einsum("pii->pi", gram)
     diagonal += np.where(diagonal > 0, diagonal * np.reshape(damping, (-1, 1)), 1)
-    return np.linalg.solve(gram, design @ values[:, rows, None])[..., 0].T
+    return np.linalg.solve(gram, design @ target.in_training(values)[..., None])[..., 0].T

@@ -6,11 +6,14 @@ series, and power varies within a volume.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 from eegfmri_app.arrays import Floats
+from eegfmri_app.stats.stimulus import boxcar_stimulus, convolved_stimulus
 
 _LEAD_S = 32.0
 _STEP_S = 0.13
@@ -63,6 +66,19 @@ def planted_series(
     bold = np.sqrt(share) * (_z(after(signal)) if after else signal) + np.sqrt(1 - share) * noise
     by_epoch = power.reshape(len(weights), places, -1, steps).mean(axis=-1)
     return PlantedSeries(by_epoch.astype(np.float32), bold.astype(np.float32))
+
+
+def planted_task(
+    rng: np.random.Generator, epochs: int, volumes: int, tr_s: float, peak_s: float
+) -> tuple[pd.DataFrame, Floats, Floats]:
+    """Jittered events of 4 s, and their z-scored traces in power (epochs,) and BOLD (volumes,)."""
+    onsets_s = np.cumsum(rng.uniform(8, 24, volumes))
+    onsets_s = onsets_s[onsets_s < volumes * tr_s]
+    events = pd.DataFrame({"onset": onsets_s, "duration": 4.0, "trial_type": "task"})
+    centres_s = (np.arange(volumes - epochs, volumes) + 0.5) * tr_s
+    response = partial(planted_response, peak_s=peak_s)
+    bold = convolved_stimulus(events, centres_s[-volumes:], ["task"], response)
+    return events, _z(boxcar_stimulus(events, centres_s, tr_s, ["task"])[:, 0]), _z(bold[:, 0])
 
 
 def _autoregressive(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Floats:

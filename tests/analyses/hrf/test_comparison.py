@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from eegfmri_app.analyses.hrf.comparison import MODELS, RIVALS, compare_models, pick_model
+from eegfmri_app.analyses.hrf.comparison import MODELS, RIVALS, compare_models, pick_for_group
 from eegfmri_app.analyses.hrf.hammerstein import cross_validate
 from tests.analyses.hrf.planted import SEARCH, aligned, moments, planted_run
 
@@ -20,8 +22,12 @@ def compared(*runs):
 def test_the_planted_model_is_picked(model):
     found = compared(planted_run(np.random.default_rng(0), 40, share=0.8, **PLANTS[model]))
     assert np.mean(found.picked == MODELS.index(model)) >= 0.8
-    as_subjects = 1 - found.explained[: len(MODELS), None]
-    assert MODELS[pick_model(as_subjects)[0]] == model
+    assert pick_for_group(found.explained) == model
+
+
+def test_a_group_seldom_prefers_a_richer_model_that_is_no_better():
+    groups = np.random.default_rng(0).normal(0.4, 0.03, (500, len(RIVALS), 6))
+    assert np.mean([pick_for_group(group) != "linear" for group in groups]) < 0.075
 
 
 def test_sources_beat_unrelated_sensors_and_a_late_response_beats_the_canonical():
@@ -40,3 +46,11 @@ def test_predicted_series_give_the_variance_that_the_maps_show():
     np.testing.assert_allclose(found.explained[0], expected, atol=1e-4)
     assert np.isnan(found.measured[0]).sum() == 4
     assert np.isnan(found.predicted[0]).sum() == 4 + 2 * 2 * 16
+
+
+def test_confounds_do_not_let_any_model_predict_unrelated_bold():
+    rng = np.random.default_rng(0)
+    run = planted_run(rng, 100, 200, share=0)
+    slow = np.cumsum(rng.normal(size=(200, 50)), axis=0)
+    found = compared(replace(run, nuisance=np.hstack([run.nuisance, slow])))
+    assert np.mean(found.explained > 0, axis=1).max() < 0.25

@@ -6,7 +6,7 @@ from sklearn.cross_decomposition import PLSRegression
 
 from eegfmri_app.analyses.hrf.contribution import band_contribution
 from eegfmri_app.analyses.hrf.hammerstein import Search, cross_validate, fit_model
-from eegfmri_app.analyses.hrf.series import convolve, denoised
+from eegfmri_app.analyses.hrf.series import convolve, denoised, pooled_moments
 from eegfmri_app.analyses.hrf.settings import Settings
 from eegfmri_app.analyses.hrf.sourcewise import fit_sources
 from eegfmri_app.analyses.hrf.uncertainty import estimate_curves
@@ -75,6 +75,19 @@ def test_a_held_out_fold_and_its_gaps_have_no_say_in_its_fit(rng, fold):
     before, after = (cross_validate(moments(each), SEARCH).fits for each in (run, other))
     np.testing.assert_array_equal(before[fold].coefficients, after[fold].coefficients)
     assert not np.allclose(before[fold - 1].coefficients, after[fold - 1].coefficients)
+
+
+def test_confounds_do_not_carry_the_held_out_bold_into_its_fit(rng):
+    one_point = Search.of(Settings(alphas_s=(1.1,), basis_sizes=(4,), pls_components=(3,)))
+    run = planted_run(rng, 10)
+    run = replace(run, nuisance=np.hstack([run.nuisance, rng.normal(size=(300, 40))]))
+    near = np.abs(aligned(run)[0].piece_of_volume - 2) <= 1
+    other = replace(run, bold=np.where(near, -3 * run.bold[::-1], run.bold))
+    before, after = (
+        cross_validate(pooled_moments([each], aligned(each), one_point.basis), one_point).fits[1]
+        for each in (run, other)
+    )
+    np.testing.assert_allclose(before.coefficients, after.coefficients, atol=1e-4)
 
 
 def test_explained_variance_is_near_the_planted_share_and_negative_without_coupling(rng):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eegfmri_app.analyses.hrf import inputs, outputs
+from eegfmri_app.analyses.hrf import inputs, outputs, participant
 from eegfmri_app.analyses.hrf.group import run_group
 from eegfmri_app.analyses.hrf.settings import Settings
 from eegfmri_app.errors import DataError, UnsupportedError
@@ -191,6 +191,19 @@ def test_a_damaged_subject_file_is_named(task_alone):
     with pytest.raises(DataError, match=path.name):
         run_group(group, settings)
     path.write_bytes(whole)
+
+
+def test_a_run_without_events_stays_out_of_the_adjusted_fit(make, monkeypatch):
+    monkeypatch.setattr(ReportSection, "add_figure", lambda *_: None)
+    monkeypatch.setattr(inputs, "write_band_power", lambda *_: None)
+    monkeypatch.setattr(participant, "_REGION_SHIFTS", (9, 9))
+    runs, settings = make(Study(subjects=1, runs=2, volumes=100, plants=()), "grid")
+    del runs[1].files["events"]
+    (member,) = run_participants("hrf", runs, settings)
+    volumes = results_of(member).groupby("question")["n"].max()
+    assert volumes["coupling"] <= 100 < volumes["task"]
+    attention = " ".join(section_of(member.out_dir / "sub-01")["attention"])
+    assert f"{runs[1].name} has no events" in attention
 
 
 def test_a_subject_with_too_few_volumes_is_skipped_with_the_reason(make):

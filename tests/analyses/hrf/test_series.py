@@ -87,3 +87,8 @@ def test_training_stays_a_gap_away_from_contiguous_folds_of_one_size(n_folds):
 def test_a_short_run_is_refused_with_the_reason():
     with pytest.raises(UnsupportedError, match=r"55 of 55 volumes.*3 folds"):
         aligned(planted_run(np.random.default_rng(0), 1, 55))
+
+
+def test_confounds_that_leave_nothing_to_train_on_are_refused(run):
+    with pytest.raises(UnsupportedError, match="120 nuisance terms"):
+        aligned(replace(run, nuisance=np.random.default_rng(0).normal(size=(200, 120))))
