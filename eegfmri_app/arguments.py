@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from eegfmri_app import __version__
 from eegfmri_app.analyses.registry import NAMES
@@ -59,7 +59,7 @@ def make_parser() -> Parser:
 
 def _add_choice_of_runs(parser: Parser) -> None:
     add = parser.add_argument_group("choosing runs").add_argument
-    labels = {"nargs": "+", "action": "extend", "default": [], "metavar": "LABEL"}
+    labels: dict[str, Any] = {"nargs": "+", "action": "extend", "default": [], "metavar": "LABEL"}
     add("--participant-label", "--participant_label", **labels, help="subjects; sub- is optional")
     add("--session-label", "--session_label", **labels, help="visits; ses- is optional")
     add("--task", **labels, help="tasks")

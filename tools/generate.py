@@ -114,7 +114,7 @@ def boutiques_descriptor() -> str:
         "inputs": inputs,
         "output-files": [
             {
-                "id": "derivatives",
+                "id": "outputs",
                 "name": "derivatives and reports",
                 "path-template": "[OUTPUT_DIR]",
             }

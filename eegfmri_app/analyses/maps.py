@@ -154,16 +154,15 @@ def cluster_table(tests: dict[str, dict[str, GroupMap]]) -> pd.DataFrame:
     return pd.concat(tables, names=["test", "target", "row"]).droplevel("row").reset_index()
 
 
-def describe_clusters(maps: dict[str, GroupMap], results: list[Result]) -> str:
+def describe_clusters(maps: dict[str, GroupMap], results: list[Result], peaks: bool = True) -> str:
     """In words, the maps that pass the correction over all targets, and where they peak."""
     found = []
     for each, result in zip(maps.values(), results, strict=True):
         if result.p_family < ALPHA:
             peak = each.clusters.iloc[0]
-            found.append(
-                f"{result.target} ({'positive' if peak['mass'] > 0 else 'negative'}, peak at "
-                f"{peak['x']:.0f}, {peak['y']:.0f}, {peak['z']:.0f} mm; p = {result.p_family:.2g})"
-            )
+            place = f", peak at {peak['x']:.0f}, {peak['y']:.0f}, {peak['z']:.0f} mm" * peaks
+            sign = "positive" if peak["mass"] > 0 else "negative"
+            found.append(f"{result.target} ({sign}{place}; p = {result.p_family:.2g})")
     return "; ".join(found) if found else "none"
 
 

@@ -42,7 +42,7 @@ def write_settings(out_dir: Path, entities: dict[str, str], values: dict[str, An
 
 def flattened(values: dict[str, Any], table: str = "") -> dict[str, Any]:
     """Nested settings by their dotted names."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         nested = isinstance(value, dict) and value
         flat |= flattened(value, f"{table}{name}.") if nested else {table + name: value}

@@ -50,7 +50,7 @@ class Planner:
             self.cache_dir,
         )
         forwards = [self._forward(run, head) for run in runs]
-        members = defaultdict(list)
+        members: dict[tuple[tuple[str, str], ...], list[int]] = defaultdict(list)
         for index, run in enumerate(runs):
             members[self._member(run.pair)].append(index)
         for pair in filter(is_on_hold, subject.pairs):

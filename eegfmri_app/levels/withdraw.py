@@ -53,7 +53,7 @@ def _group_of(name: str) -> str:
 
 
 def _member_digests(out_dir: Path, labels: Iterable[str], analysis: str) -> dict[str, str]:
-    stamps = defaultdict(list)
+    stamps: dict[str, list[str]] = defaultdict(list)
     for label in labels:
         for entry in Ledger.of_subject(out_dir, label).entries().values():
             if _analysis_of(entry) == analysis:

@@ -36,7 +36,7 @@ def _packed(data: Any, affine: Any) -> dict[str, Any]:
 def explorable_maps(folder: Path) -> dict[str, Any] | None:
     """The statistical maps and components under a subject's or the group's folder."""
     paths = [*folder.rglob("*_statmap.nii.gz"), *folder.rglob("*_components.nii.gz")]
-    found = []
+    found: list[tuple[int, str, str, Any, int | None]] = []
     for path in sorted(path for path in paths if not _LEFT_OUT.search(path.name)):
         image = nib.load(path)
         name = re.sub(r"(sub|space)-\w+?_|_statmap|\.nii\.gz", "", path.name).replace("_", " ")
@@ -48,9 +48,9 @@ def explorable_maps(folder: Path) -> dict[str, Any] | None:
         return None
     last = sorted(rank for rank, *_ in found)[:_MOST_MAPS][-1]
     maps = []
-    for rank, analysis, name, image, index in found:
+    for rank, analysis, name, image, volume in found:
         if rank <= last:
-            data = image.dataobj if index is None else image.dataobj[..., index]
+            data = image.dataobj if volume is None else image.dataobj[..., volume]
             maps.append({"analysis": analysis, "name": name, **_packed(data, image.affine)})
     template = load_template().t1.slicer[::2, ::2, ::2]
     return {"template": _packed(template.dataobj, template.affine), "maps": maps}

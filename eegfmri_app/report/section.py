@@ -27,10 +27,11 @@ def new_figure(width: float = 10.0, height: float = 3.5) -> "Figure":
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     matplotlib.rcParams.update(
         {
-            "axes.prop_cycle": matplotlib.rcsetup.cycler(color=COLOURS),
+            "axes.prop_cycle": cycler(color=COLOURS),
             "axes.spines.top": False,
             "axes.spines.right": False,
             "font.size": 9,
@@ -53,7 +54,7 @@ def _shown(value: Any) -> str:
     if pd.isna(value):
         return "n/a"
     if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+        return f"{value:.0f}" if abs(float(value)) >= 1000 else f"{value:.3g}"
     return str(value)
 
 

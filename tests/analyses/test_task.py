@@ -35,7 +35,9 @@ def test_the_task_is_found_in_bold_and_in_source_alpha_and_no_difference_between
     assert tests.loc["difference", "p_family"] > 0.05
     distances = np.linalg.norm(peak_mni(load(group, "task")) - VISUAL_RESPONSE.centres_mni, axis=1)
     assert distances.min() < 10
-    assert np.linalg.norm(peak_mni(load(group, "task", "alpha")) - ALPHA.position_mni) < 35
+    assert (
+        np.linalg.norm(peak_mni(load(group, "task", "alpha", "change")) - ALPHA.position_mni) < 25
+    )
     overlap = table(group.path(outputs.OVERLAP)).set_index(["contrast", "band"])
     assert overlap.loc[("task", "alpha"), "r"] < 0 < overlap.loc[("task", "alpha"), "dice"]
 

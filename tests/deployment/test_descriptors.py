@@ -86,11 +86,10 @@ def test_the_brainlife_app_runs_its_example(tiny_study, tmp_path, environment):
 def test_the_singularity_recipe_installs_the_lock_and_runs_the_command():
     (recipe,) = SingularityParser(str(REPOSITORY / "singularity.def")).parse().values()
     assert f"ARG BASE={recipe.fromHeader}\n" in (REPOSITORY / "Dockerfile").read_text()
-    assert len(recipe.files) == 6 and all(
-        (REPOSITORY / source).exists() for source, _ in recipe.files
-    )
+    sources = {line.split()[0] for line in recipe.files}
+    assert len(sources) == 6 and all((REPOSITORY / source).exists() for source in sources)
     assert any("requirements.lock" in line for line in recipe.install)
-    assert "eegfmri-app" in recipe.cmd and len(recipe.environ) == 2
+    assert "eegfmri-app" in recipe.cmd and len(set(recipe.environ)) == 2
 
 
 def test_fetch_goes_on_past_a_failed_download_and_reports_it(monkeypatch, capsys):

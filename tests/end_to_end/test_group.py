@@ -65,10 +65,13 @@ def test_planted_rhythms_come_back_in_their_places_with_their_bold_signs(study, 
     ]
     best = int(np.argmax(r))
     assert r[best] > 0.75
-    pattern = nib.load(folder / f"task-blocks_{SPACE}_band-{band}_components.nii.gz").slicer[
-        ..., best
-    ]
-    assert np.linalg.norm(peak_mni(pattern) - rhythm.position_mni) < 30
+    pattern, amplitude = (
+        nib.load(folder / f"task-blocks_{SPACE}_band-{band}_{name}.nii.gz").slicer[..., best]
+        for name in ("components", "desc-amplitude_pattern")
+    )
+    assert np.linalg.norm(peak_mni(amplitude) - rhythm.position_mni) < 30
+    # A correlation levels off around a clear rhythm, so the source need only lie on its plateau.
+    assert value_at(pattern, peak_mni(amplitude)) > 0.75 * pattern.get_fdata().max()
     signatures = nib.load(folder / f"task-blocks_{SPACE}_stat-effect_desc-source_statmap.nii.gz")
     signature = signatures.slicer[..., best]
     assert np.linalg.norm(peak_mni(signature) - rhythm.position_mni) < 12

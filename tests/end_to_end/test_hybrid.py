@@ -67,9 +67,16 @@ def test_task_puts_the_bold_peak_and_the_alpha_decrease_at_the_back_of_the_real_
     bold, alpha = statmap(out, "task", "task"), statmap(out, "task", "task_band-alpha")
     assert bold.get_fdata().max() > -bold.get_fdata().min() and peak_mni(bold)[1] < -70
     assert alpha.get_fdata().min() < -5 and peak_mni(alpha)[1] < -60
-    assert table(out / "group" / "quality" / "quality.tsv")["head model"][0].startswith(
-        "individual"
-    )
+    change = nib.load(next(out.glob("sub-02/task/*contrast-task_band-alpha_stat-change*.nii.gz")))
+    assert peak_mni(change)[1] < -70 and change.get_fdata().min() < -change.get_fdata().max()
+
+
+def test_the_defaced_t1w_gives_an_individual_head(out):
+    quality = table(out / "group" / "quality" / "quality.tsv").iloc[0]
+    assert quality["head model"] == "individual, FEM" and quality["electrode fit (mm)"] < 4
+    assert 4 < quality["skull thickness (mm)"] < 8 and 5 < quality["scalp thickness (mm)"] < 10
+    electrodes = table(out / "sub-02" / "head" / f"{RUN}_desc-fitted_electrodes.tsv")
+    assert not electrodes.set_index("name").loc["P1", "used"]
 
 
 def test_one_subject_gives_a_group_report_that_says_what_was_left_out(out):

@@ -37,7 +37,8 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
     ]
     if with_task >= LEAST_SUBJECTS:
         kinds.insert(0, (ADJUSTED, "BOLD against EEG power, task regressed out", "coupling"))
-    results, tests = [], {}
+    results: list[Result] = []
+    tests: dict[str, dict[str, GroupMap]] = {}
     for desc, test, question in kinds:
         maps = tests[test] = {}
         for regressor in regressors:

@@ -8,7 +8,8 @@ STATMAP = Output(
     "space-{space}_contrast-{contrast}_band-{band}_stat-{stat}_statmap.nii.gz",
     "A trial type, all together (`task`) or a contrast of yours: `effect`, `variance`, `z`, and "
     "for a group the cluster `p`. Without `band`, BOLD in percent; with it, source power in dB, "
-    "or for `band-broad` source strength.",
+    "or for `band-broad` source strength. Sources also get `change`: the effect in the inverse's "
+    "own units, as a share of the strongest source's power. Read the place from that.",
 )
 BAND_POWER = band_power_output("task")
 CONTRASTS = Output("task", "contrasts.tsv", "What each contrast's label stands for.")

@@ -19,7 +19,7 @@ from eegfmri_app.bids.writing import write_table
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.mri.denoise import filter_terms
 from eegfmri_app.report.section import ReportSection
-from eegfmri_app.run import AlignedRun
+from eegfmri_app.run import AlignedRun, Epochs
 from eegfmri_app.sources.power import band_power, source_strength
 from eegfmri_app.stats import glm, stimulus
 from eegfmri_app.steps.inverse import (
@@ -39,6 +39,8 @@ _TAPER_S = 0.1
 class RunFit:
     estimates: dict[str | None, dict[str, glm.Estimate]]
     """By band (None for BOLD) and contrast."""
+    levels: dict[str, Floats]
+    """(sources,) mean power in each band, as a share of the strongest source's."""
     denoising: str
 
 
@@ -72,6 +74,7 @@ def participant(member: Member, settings: Settings) -> None:
     )
     space, affine = load_source_space(fits[0][0], settings.sources.space), fits[0][0].mask().affine
     z_maps: dict[tuple[str, str | None], nib.Nifti1Image] = {}
+    places: summary.Maps = {}
     for contrast in contrasts:
         for band in signals(settings):
             found = [fit.estimates[band].get(contrast.label) for _, fit in fits]
@@ -82,10 +85,13 @@ def participant(member: Member, settings: Settings) -> None:
                 images = estimate_images(both, mask, affine)
             else:
                 stats = {"effect": both.effect, "variance": both.variance, "z": both.z}
+                level = np.mean([fit.levels[band] for _, fit in fits], axis=0)
+                stats["change"] = level * both.effect * np.log(10) / 10  # to first order
                 images = {stat: space.to_image(values) for stat, values in stats.items()}
             about = sidecar(contrast.meaning, band, settings)
             statmap(contrast.label, band).write(member, images, about)
             z_maps[contrast.label, band] = images["z"]
+            places[contrast.label, band] = images.get("change", images["z"])
         if lacking := [band for band in signals(settings) if (contrast.label, band) not in z_maps]:
             section.attention.append(
                 f"The contrast {contrast.label} ({contrast.meaning}) was left out for "
@@ -97,12 +103,12 @@ def participant(member: Member, settings: Settings) -> None:
     )
     write_table(member.path(outputs.CONTRASTS), labels, {"Description": outputs.CONTRASTS.holds})
     solid = {
-        key: nib.Nifti1Image(z.get_fdata() * (np.abs(z.get_fdata()) > SUBJECT_Z), z.affine)
+        key: summary.within(places[key], np.abs(z.get_fdata()) > SUBJECT_Z)
         for key, z in z_maps.items()
     }
     summary.show_maps(section, z_maps, solid, f"|z| > {SUBJECT_Z} is solid, uncorrected.")
     summary.write_overlap(member, section, z_maps, solid)
-    section.findings += summary.describe_peaks(z_maps)
+    section.findings += summary.describe_peaks(z_maps, solid, f"|z| > {SUBJECT_Z}, uncorrected")
     section.methods += [describe_inverse(settings.sources, space)]
     section.methods += dict.fromkeys(fit.denoising for _, fit in fits)
     section.save(member.out_dir, member.entities)
@@ -151,15 +157,17 @@ def _fit_run(
     if not estimates[None]:
         raise UnsupportedError("no contrast of its events can be estimated from its usable volumes")
 
-    def fit(
-        power: Floats, centres_s: Floats, length_s: float, usable: Bools
-    ) -> dict[str, glm.Estimate]:
-        boxcars = stimulus.boxcar_stimulus(events, centres_s, length_s, types)
+    levels: dict[str, Floats] = {}
+
+    def fit(band: str, power: Floats, epochs: Epochs, length_s: float) -> None:
+        usable = wholly_good(eeg, epochs, _TAPER_S) & np.isfinite(power).all(axis=1)
+        boxcars = stimulus.boxcar_stimulus(events, epochs.times_s, length_s, types)
         drifts = filter_terms(len(usable), length_s, settings.denoise.resolved().high_pass_hz)
         nuisance = np.c_[np.ones(len(usable)), drifts]
         decibels = 10 * np.log10(np.maximum(power, np.finfo(np.float32).tiny))
-        usable = usable & np.isfinite(decibels).all(axis=1)
-        return estimate_contrasts(decibels, boxcars, nuisance, usable, events, contrasts)
+        estimates[band] = estimate_contrasts(decibels, boxcars, nuisance, usable, events, contrasts)
+        mean = power[usable].mean(axis=0, dtype=float)
+        levels[band] = mean / mean.max()
 
     eeg = run.eeg()
     inverse = load_inverse(run, eeg, settings.sources)
@@ -173,17 +181,15 @@ def _fit_run(
         inverse.kernel,
         eeg.good,
     )
-    estimates[BROADBAND] = fit(
-        strength**2, seconds.times_s, _STRENGTH_EPOCH_S, wholly_good(eeg, seconds, _TAPER_S)
-    )
+    fit(BROADBAND, strength**2, seconds, _STRENGTH_EPOCH_S)
     for band, edges_hz in settings.bands.items():
         onsets_s, length_s = volumes.starts / eeg.sfreq, volumes.length / eeg.sfreq
         (power,) = band_power(
             eeg.data, eeg.sfreq, [edges_hz], onsets_s, length_s, inverse.kernel, eeg.good
         )
         write_band_power(outputs.BAND_POWER, run, inverse, band, edges_hz, power)
-        estimates[band] = fit(power, volumes.times_s, run.tr_s, wholly_good(eeg, volumes, _TAPER_S))
-    return RunFit(estimates, bold.description)
+        fit(band, power, volumes, run.tr_s)
+    return RunFit(estimates, levels, bold.description)
 
 
 def _centres_s(run: AlignedRun) -> Floats:

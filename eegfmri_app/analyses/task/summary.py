@@ -11,7 +11,7 @@ from eegfmri_app.analyses.contract import Group, Member
 from eegfmri_app.analyses.task import outputs
 from eegfmri_app.analyses.task.method import dice
 from eegfmri_app.analyses.task.settings import ALL_TYPES, BROADBAND, Settings
-from eegfmri_app.arrays import Floats
+from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.brain import map_rows, peak_mni
 from eegfmri_app.report.section import ReportSection
@@ -19,6 +19,7 @@ from eegfmri_app.report.section import ReportSection
 Maps: TypeAlias = dict[tuple[str, str | None], nib.Nifti1Image]
 """By contrast and band; BOLD has no band."""
 
+_PLACE = "Source maps are cut through the largest change in power; z spreads much further."
 _OVERLAP_COLUMNS = {
     "dice": {"Description": "Of the thresholded maps, whatever their signs, at the sources."},
     "r": {"Description": "Correlation of the unthresholded z maps, at the sources."},
@@ -56,22 +57,27 @@ def show_maps(section: ReportSection, z_maps: Maps, solid: Maps, rule: str) -> N
     for keys, caption in ((overall, "All trial types against baseline"), (others, "Each contrast")):
         if titles := {f"{key[0]}: {signal_name(key[1])}": key for key in keys}:
             maps, strong = ({t: each[key] for t, key in titles.items()} for each in (z_maps, solid))
-            section.add_figure(map_rows(maps, "z", solid=strong), f"{caption}. {rule}")
+            section.add_figure(map_rows(maps, "z", solid=strong), f"{caption}. {rule} {_PLACE}")
 
 
-def describe_peaks(z_maps: Maps) -> list[str]:
-    overall = {band: z for (contrast, band), z in z_maps.items() if contrast == ALL_TYPES}
-    bands = sorted(filter(None, overall), key=lambda b: -np.abs(overall[b].get_fdata()).max())
+def within(image: nib.Nifti1Image, inside: Bools) -> nib.Nifti1Image:
+    return nib.Nifti1Image(image.get_fdata() * inside, image.affine)
+
+
+def describe_peaks(z_maps: Maps, solid: Maps, rule: str) -> list[str]:
+    """For BOLD and the clearest band. `solid` peaks where the change lies, which for sources is
+    not where z does: z stays level for centimetres around a clear source."""
+    found = [key for key in z_maps if key[0] == ALL_TYPES and solid[key].get_fdata().any()]
+    found.sort(key=lambda key: (key[1] is not None, -np.abs(z_maps[key].get_fdata()).max()))
     sentences = []
-    for band in [None] * (None in overall) + bands[:1]:
-        z, (x, y, height) = overall[band].get_fdata(), peak_mni(overall[band])
-        largest = z.flat[np.abs(z).argmax()]
+    for key in found[: 1 + ((ALL_TYPES, None) in found)]:
+        x, y, height = peak_mni(solid[key])
+        z = z_maps[key].get_fdata().flat[np.abs(solid[key].get_fdata()).argmax()]
         sentences.append(
-            f"During the task the clearest change in {signal_name(band)} is a "
-            f"{'rise' if largest > 0 else 'fall'} at {x:.0f}, {y:.0f}, {height:.0f} mm "
-            f"(z = {largest:.1f}, uncorrected)."
+            f"During the task {signal_name(key[1])} {'rises' if z > 0 else 'falls'} most at "
+            f"{x:.0f}, {y:.0f}, {height:.0f} mm (z = {z:.1f}; {rule})."
         )
-    return sentences
+    return sentences or [f"Nothing changes with the task at this threshold: {rule}."]
 
 
 def write_overlap(scope: Member | Group, section: ReportSection, z_maps: Maps, solid: Maps) -> None:
