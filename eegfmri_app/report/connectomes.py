@@ -58,7 +58,7 @@ def _draw_matrix(
     for name, middle in zip(names, ends - sizes / 2, strict=True):
         axes.text(-0.015, middle, short_name(name), fontsize=6, ha="right", va="center")
     axes.text(0.5, -0.03, literal(title), fontsize=8, ha="center")
-    axes.set(xlim=(-0.17, 1.19), ylim=(1.03, -0.12))
+    axes.set(xlim=(-0.17, 1.23), ylim=(1.03, -0.12))
     axes.set_axis_off()
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from eegfmri_app.arrays import Bools, Complexes, Floats, Ints
+from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.stats.edges import to_edges
 
 # Few enough values at a time to stay in the processor's cache.
@@ -27,12 +27,13 @@ def segment_offsets(length: int, segment: int) -> Ints:
     return np.rint(np.linspace(0, length - segment, round(2 * length / segment) - 1)).astype(int)
 
 
-def _spectra(series: Floats, starts: Ints, segment: int, bins: Bools) -> Complexes:
-    """(epochs, frequencies, regions, segments) for (epochs, segments) starts; Hann taper."""
-    pieces = np.lib.stride_tricks.sliding_window_view(series, segment, axis=1)[:, starts]
-    pieces -= pieces.mean(axis=-1, keepdims=True)
-    pieces *= np.hanning(segment).astype(pieces.dtype)
-    return np.ascontiguousarray(fft.rfft(pieces)[..., bins].transpose(1, 3, 0, 2))
+def _transform(segment: int, bins: Bools) -> Floats:
+    """(frequencies x real and imaginary, samples): remove the mean, Hann taper, Fourier transform.
+
+    For segments this short, one matrix product is quicker than those steps with an FFT.
+    """
+    waves = fft.rfft((np.eye(segment) - 1 / segment) * np.hanning(segment)).T[bins]
+    return np.stack([waves.real, waves.imag], axis=1).reshape(-1, segment).astype(np.float32)
 
 
 def imaginary_coherence(
@@ -45,18 +46,23 @@ def imaginary_coherence(
     """
     regions, used = len(series), bins.any(axis=0)
     # Source currents are so small that their squares would underflow in single precision.
-    peaks = np.abs(series).max(axis=1, keepdims=True)
-    series = (series / np.where(peaks > 0, peaks, 1)).astype(np.float32)
+    peaks = np.maximum(series.max(axis=1), -series.min(axis=1))[:, None]
+    series = np.divide(series, np.where(peaks > 0, peaks, 1), dtype=np.float32)
     averaging = (bins[:, used] / bins.sum(axis=1, keepdims=True)).astype(np.float32)
     offsets = segment_offsets(length, segment)
     result = np.empty((len(bins), len(starts), regions * (regions - 1) // 2), np.float32)
     block = max(1, _BLOCK_VALUES // (regions**2 * int(used.sum())))
+    transform = _transform(segment, used)
+    pieces = np.lib.stride_tricks.sliding_window_view(series, segment, axis=1).swapaxes(0, 1)
     for first in range(0, len(starts), block):
-        spectra = _spectra(series, starts[first : first + block, None] + offsets, segment, used)
-        # With real and imaginary parts side by side, Im(x y*) = x . (i y): one real product.
-        parts = spectra.view(np.float32)
-        parts /= np.sqrt(np.einsum("...s,...s->...", parts, parts))[..., None] + np.float32(1e-30)
-        cross = parts @ (spectra * np.complex64(1j)).view(np.float32).swapaxes(-1, -2)
+        taken = pieces[starts[first : first + block, None] + offsets]
+        # (epochs, frequencies, real parts of all segments and then imaginary ones, regions)
+        parts = transform @ taken.reshape(len(taken), -1, segment).swapaxes(1, 2)
+        parts = parts.reshape(len(taken), -1, 2 * len(offsets), regions)
+        parts /= np.sqrt(np.einsum("efsr,efsr->efr", parts, parts))[:, :, None] + np.float32(1e-30)
+        # Im(x y*) = x . (i y), so one real product gives it.
+        turned = np.concatenate([-parts[:, :, len(offsets) :], parts[:, :, : len(offsets)]], axis=2)
+        cross = parts.swapaxes(2, 3) @ turned
         by_band = averaging @ np.abs(cross, out=cross).reshape(*cross.shape[:2], -1)
         edges = to_edges(by_band.reshape(-1, len(bins), regions, regions))
         result[:, first : first + block] = edges.swapaxes(0, 1)

@@ -13,8 +13,10 @@ from eegfmri_app.arrays import Floats
 SPARE_DIRECTIONS = 14
 """How many more principal components than atoms a fit may use."""
 _POWER_STEPS = 2
-_UNMIXING_STEPS = 12
-_MOST_STEPS = 100
+_RIGID_STEPS = 6
+_UNMIXING_STEPS = 10
+_MOST_STEPS = 40
+_MOST_SWEEPS = 100
 _TOLERANCE = 1e-4
 
 
@@ -39,9 +41,9 @@ def sweep_weights(weights: Floats, atoms: Floats, scores: Floats, penalty: Float
     """
     overlaps = atoms @ atoms.swapaxes(-1, -2) * (1 - np.eye(atoms.shape[-2], dtype=atoms.dtype))
     for atom in range(atoms.shape[-2]):
-        row = np.s_[..., atom : atom + 1, :]
+        row = ..., slice(atom, atom + 1), slice(None)
         left = scores[row] - overlaps[row] @ weights
-        np.subtract(left, np.clip(left, -penalty, penalty), out=weights[row])
+        np.subtract(left, np.minimum(np.maximum(left, -penalty), penalty), out=weights[row])
 
 
 def _sweep_atoms(atoms: Floats, weights: Floats, data: Floats) -> None:
@@ -50,9 +52,9 @@ def _sweep_atoms(atoms: Floats, weights: Floats, data: Floats) -> None:
     overlaps = weights @ weights.swapaxes(-1, -2).copy()
     overlaps *= 1 - np.eye(atoms.shape[-2], dtype=atoms.dtype)
     for atom in range(atoms.shape[-2]):
-        row = np.s_[..., atom : atom + 1, :]
+        row = ..., slice(atom, atom + 1), slice(None)
         best = targets[row] - overlaps[row] @ atoms
-        length = np.sqrt(np.square(best).sum(axis=-1, keepdims=True))
+        length = np.sqrt(np.vecdot(best, best))[..., None]
         np.divide(best, length, out=atoms[row], where=length > 0)
 
 
@@ -66,12 +68,19 @@ def unmix(atoms: Floats, data: Floats, penalty: float) -> Floats:
     """Turn principal components towards sparse atoms, in place, and give their weights.
 
     Only the penalty turns them, and a small one does so very slowly. So it starts at the typical
-    size of a weight and comes down.
+    size of a weight and comes down. At first the atoms turn together and stay at right angles, or
+    two could fall onto one pattern.
     """
     weights = atoms @ data
     counts = np.maximum(np.count_nonzero(weights, axis=(-2, -1), keepdims=True), 1)
     typical = np.sqrt(np.square(weights).sum(axis=(-2, -1), keepdims=True) / counts)
     start = np.maximum(typical, penalty).astype(data.dtype)
+    in_use = weights.any(axis=-1, keepdims=True)
+    for _ in range(_RIGID_STEPS):
+        large = weights - np.clip(weights, -start, start)
+        left, _, right = np.linalg.svd(large @ data.swapaxes(-1, -2) + 1e-3 * atoms, False)
+        atoms[...] = left @ right * in_use
+        weights = atoms @ data
     for share in np.linspace(0, 1, _UNMIXING_STEPS).tolist():
         improve(atoms, weights, data, start ** (1 - share**2) * penalty ** (share**2))
     return weights
@@ -90,7 +99,7 @@ def encode(windows: Floats, atoms: Floats, penalty: float) -> Floats:
 
 def _settle(atoms: Floats, scores: Floats, penalty: float) -> Floats:
     weights = np.zeros_like(scores)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_SWEEPS):
         before = weights.copy()
         sweep_weights(weights, atoms, scores, penalty)
         if np.abs(weights - before).max(initial=0) <= _TOLERANCE * np.abs(scores).max(initial=0):

@@ -93,7 +93,7 @@ class Tester:
         tests = []
         for number, band in enumerate(self.bands):
             subjects = [
-                [ShiftedRun(np.ascontiguousarray(run[number]), *rest) for run, *rest in runs]
+                [ShiftedRun(np.ascontiguousarray(run[number]), w, d) for run, w, d in runs]
                 for runs in loaded
             ]
             column = f"{measure}_excess_{band}"
@@ -216,7 +216,7 @@ class Tester:
 
 
 def edge_columns(summary: Summary, band_names: Sequence[str]) -> pd.DataFrame:
-    columns = {}
+    columns: dict[str, Floats] = {}
     for measure, tests in summary.coupling.items():
         for band, test in zip(band_names, tests, strict=True):
             columns |= {

@@ -86,7 +86,8 @@ def less_static(runs: Sequence[Floats]) -> list[Floats]:
 
 
 def windowed(subjects: Subjects, windowing: Windowing) -> Windowed:
-    matrices, places, offset_s = [], [], 0.0
+    matrices, offset_s = [], 0.0
+    places: list[tuple[Ints, Floats, Floats, Floats]] = []
     for runs in subjects:
         windows = [windowing.of(series) for series in runs]
         matrices += less_static([s.connectivity(w) for s, w in zip(runs, windows, strict=True)])
