@@ -14,11 +14,25 @@ from typing import Any
 from nipype.pipeline import plugins
 from nipype.pipeline.plugins.multiproc import run_node
 
-from eegfmri_app.errors import UsageError
+from eegfmri_app.bids.limits import DOCUMENT_MB
+from eegfmri_app.bids.selection import nearest_name
+from eegfmri_app.bids.text import read_text
+from eegfmri_app.errors import AppError, UsageError
 from eegfmri_app.workflows.execute import end_with_parent
 
 _SUBMITTERS = {"SLURM": "sbatch", "SGE": "qsub"}
 _LOCAL = ("MultiProc", "Linear")
+_BATCH: dict[str, type] = {
+    "template": str,
+    "max_jobs": int,
+    "max_tries": int,
+    "retry_timeout": float,
+}
+_ARGUMENTS: dict[str, dict[str, type]] = {
+    "SLURM": {"sbatch_args": str, "jobid_re": str, **_BATCH},
+    "SGE": {"qsub_args": str, **_BATCH},
+    "MultiProc": {"n_procs": int, "memory_gb": float},
+}
 _CLUSTER_SPARE_GB = 0.5
 """A cluster job also holds Nipype's own process."""
 
@@ -60,8 +74,8 @@ def read_plugin(path: Path) -> Plugin:
 
     example = "It should read like:\n  plugin: SLURM\n  plugin_args: {sbatch_args: --time=4:00:00}"
     try:
-        content = yaml.safe_load(path.read_bytes())
-    except (OSError, yaml.YAMLError) as error:
+        content = yaml.safe_load(read_text(path, DOCUMENT_MB))
+    except (AppError, yaml.YAMLError) as error:
         raise UsageError(f"--use-plugin {path} cannot be read: {error}\n{example}") from error
     if not isinstance(content, dict) or set(content) - {"plugin_args"} != {"plugin"}:
         raise UsageError(
@@ -79,7 +93,23 @@ def read_plugin(path: Path) -> Plugin:
             f"{path} asks for {name}, but `{_SUBMITTERS[name]}` is not on the PATH. "
             "Start from a node that can submit jobs, or leave out --use-plugin."
         )
-    return Plugin(name, arguments)
+    return Plugin(name, _checked(path, name, arguments))
+
+
+def _checked(path: Path, plugin: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Nipype passes over a misspelt argument, and fails late on a number given as text."""
+    kinds = _ARGUMENTS.get(plugin, _ARGUMENTS["MultiProc"])
+    checked = {}
+    for key, value in arguments.items():
+        if key not in kinds:
+            raise UsageError(f"{path}: {plugin} takes no `{key}`. {nearest_name(str(key), kinds)}")
+        try:
+            checked[key] = kinds[key](value)
+            if kinds[key] in (int, float) and not checked[key] > 0:
+                raise ValueError
+        except (TypeError, ValueError):
+            raise UsageError(f"{path}: `{key}` is {value!r}. Give a positive number.") from None
+    return checked
 
 
 class _SturdyMultiProc(plugins.MultiProcPlugin):
