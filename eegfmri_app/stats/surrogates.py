@@ -1,10 +1,12 @@
 """Surrogate data, which keep some properties of the real data and lose the rest."""
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from eegfmri_app.arrays import Bools, Complexes, Floats
 from eegfmri_app.stats.edges import to_edges, to_matrices
+
+_SHAPED_COMPONENTS = 10
 
 
 def _turns(length: int, shape: tuple[int, ...], rng: np.random.Generator) -> Complexes:
@@ -29,6 +31,36 @@ def shared_phases(series: Floats, usable: Bools, rng: np.random.Generator) -> Fl
     surrogate = np.zeros_like(series)
     surrogate[usable] = fft.irfft(spectra, len(kept), axis=0)
     return surrogate
+
+
+class ShapedPhases:
+    """Draws `shared_phases` copies that also keep the values of the leading principal components.
+
+    Random phases make a series Gaussian. A skewed source then no longer moves all its edges with
+    each of its peaks, and so the real series would seem to have states though it is stationary.
+    Each component is made Gaussian by rank before, and gets its own values back by rank after.
+    """
+
+    def __init__(self, series: Floats, usable: Bools) -> None:
+        self._series, self._usable = series, usable
+        kept = series[usable].reshape(int(usable.sum()), -1).astype(float)
+        self._means = kept.mean(axis=0)
+        kept -= self._means
+        spreads = kept.std(axis=0)
+        standard = kept / np.where(spreads > 0, spreads, 1)
+        scores = np.linalg.svd(standard, full_matrices=False)[0][:, :_SHAPED_COMPONENTS]
+        self._patterns, self._sorted = scores.T @ kept, np.sort(scores, axis=0)
+        gaussian = special.ndtri((scores.argsort(axis=0).argsort(axis=0) + 0.5) / len(kept))
+        self._parts = np.hstack([gaussian, kept - scores @ self._patterns], dtype=np.float32)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        turned = shared_phases(self._parts, np.ones(len(self._parts), bool), rng)
+        count, scores = len(self._patterns), np.empty_like(self._sorted)
+        np.put_along_axis(scores, turned[:, :count].argsort(axis=0), self._sorted, axis=0)
+        kept = scores @ self._patterns + turned[:, count:] + self._means
+        surrogate = np.zeros_like(self._series)
+        surrogate[self._usable] = kept.reshape(-1, *surrogate.shape[1:])
+        return surrogate
 
 
 def separate_phases(series: Floats, rng: np.random.Generator) -> Floats:

@@ -1,9 +1,10 @@
 """How closely one run's windowed EEG connectivity follows its windowed BOLD connectivity.
 
-The null shifts the EEG in a circle before it is windowed, and among the volumes that survive
-scrubbing. Every shift then has the same windows, of the same volumes, and as smooth as the real
-ones. Mutual information rises with smoothness and falls with the number of windows, so a null
-that changed either would be biased at every edge alike.
+Mutual information rises with smoothness and falls with the number of windows, so a null that
+changed either would be biased at every edge alike. The volumes that survive scrubbing are therefore
+joined in a ring, the windows of both modalities go right round it, and the null turns the EEG's
+ring. Were the real windows to stop at the ends of the run, only shifted ones would cross its seam,
+and EEG that merely drifts would pass for coupled.
 """
 
 import numpy as np
@@ -24,12 +25,33 @@ def even_shifts(length: int, most: int) -> Ints:
     return np.rint(np.arange(count) * length / count).astype(int)
 
 
+def ring(windows: Windows, volumes: int) -> tuple[Bools, Windows]:
+    """(volumes,) those that are usable in some window, and windows all round a ring of them."""
+    kept = np.unique(windows.samples[windows.usable])
+    step = np.diff(windows.samples[:, 0]).min()
+    length, count = round(windows.usable.sum(axis=1).mean()), round(len(kept) / step)
+    starts = np.arange(count) * len(kept) // count
+    samples = kept[(starts[:, None] + np.arange(length)) % len(kept)]
+    return np.isin(np.arange(volumes), kept), Windows(samples, np.ones(samples.shape, bool))
+
+
 def _without(basis: Floats, values: Floats) -> Floats:
     return values - basis @ (basis.T @ values)
 
 
 def _lengths(values: Floats) -> Floats:
     return np.sqrt(np.einsum("we,we->e", values, values)) + np.float32(1e-20)
+
+
+def _refilled(basis: Floats, left: Floats) -> Floats:
+    """(windows, edges) that are without `basis`, with something unrelated to it put back there.
+
+    The gap would be shared with the real EEG and with no shifted one, which raises information.
+    The filling is the series itself, moved in time, and in frequency by two cycles to a run.
+    """
+    wave = np.sqrt(2) * np.cos(4 * np.pi * np.arange(len(left)) / len(left))
+    filling = np.roll(left, len(left) // 3, axis=0) * wave.astype(np.float32)[:, None]
+    return left + basis @ (basis.T @ filling)
 
 
 def shifted_coupling(
@@ -43,34 +65,32 @@ def shifted_coupling(
 ) -> Floats:
     """(measures, bands, shifts, edges) for each of `MEASURES`.
 
-    `coherence` is (bands, volumes, edges), and `correlations` the BOLD's (windows, edges).
-    What the orthonormal (windows, terms) `basis` explains is removed from both; it must hold a
-    constant.
+    `coherence` is (bands, volumes, edges), and `correlations` the BOLD's (windows, edges), with
+    `usable` and `windows` from `ring`. The orthonormal (windows, terms) `basis` holds a constant
+    and any task, which `coherence` must already be without. The correlation is partial given it.
+    For information it is not removed again after a shift, which would leave only that EEG rougher.
     """
     if basis is None:
         basis = np.full((len(windows), 1), len(windows) ** -0.5, np.float32)
-    counts = windows.usable.sum(axis=1)
-    first = (np.cumsum(usable) - usable)[windows.samples[:, 0]]
-    scale = (1 / counts).astype(np.float32)[:, None]
+    length, around = windows.samples.shape[1], int(usable.sum())
+    first = (np.cumsum(usable) - 1)[windows.samples[:, 0]]
     bands, _, edges = coherence.shape
     result = np.empty((len(MEASURES), bands, len(shifts), edges), np.float32)
     width = max(_BLOCK_VALUES // len(windows), 16)
     for block in (np.s_[start : start + width] for start in range(0, edges, width)):
         bold = _without(basis, correlations[:, block])
-        histograms, unit_bold = Histograms(bold, bins), bold / _lengths(bold)
+        histograms = Histograms(_refilled(basis, bold), bins)
+        bold /= _lengths(bold)
         for band in range(bands):
             kept = coherence[band, usable, block].astype(np.float32)
             kept -= kept.mean(axis=0)
-            sums = np.cumsum(np.vstack([np.zeros_like(kept[:1]), kept, kept]), axis=0)
+            sums = np.cumsum(np.vstack([np.zeros_like(kept[:1]), kept, kept[:length]]), axis=0)
+            by_start = sums[length:] - sums[:-length]
             for place, shift in enumerate(shifts):
-                eeg = sums[first + counts + shift]
-                eeg -= sums[first + shift]
-                eeg *= scale
-                eeg -= np.dot(basis, basis.T @ eeg)
+                eeg = by_start[(first + shift) % around]
                 result[0, band, place, block] = histograms.normalised_information(eeg)
-                result[1, band, place, block] = np.einsum("we,we->e", eeg, unit_bold) / _lengths(
-                    eeg
-                )
+                eeg -= np.dot(basis, basis.T @ eeg)
+                result[1, band, place, block] = np.einsum("we,we->e", eeg, bold) / _lengths(eeg)
     return result
 
 

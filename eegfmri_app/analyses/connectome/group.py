@@ -53,6 +53,8 @@ def run_group(group: Group, settings: Settings, other_table: Path | None = None)
     write_table(group.path(outputs.EDGES), edges, wording.edge_columns(settings))
     if other is not None:
         describe_studies(group, section, edges, other)
+    if other_table:
+        section.add_text(f"The second study's table is {other_table.name}.")
     write_results("connectome", group, results)
     section.save(group.out_dir, group.entities)
 
@@ -108,7 +110,7 @@ def _describe_coupling(
     findings = []
     for measure, tests in summary.coupling.items():
         rows = [row for row in leading if row.test.startswith(f"network-{measure}")]
-        findings.append(wording.coupling_finding(rows, _WORDS[measure]))
+        findings.append(wording.coupling_finding(rows, _WORDS[measure], summary.adjusted))
         section.add_heading(f"Coupling in time, by {_WORDS[measure]}")
         pairs = summary.pairs[summary.pairs["measure"] == measure]
         figures.add_coupling(section, _WORDS[measure], tests, bands, regions, pairs)
@@ -119,9 +121,8 @@ def _describe_coupling(
     cause = [
         r.test.replace("anova", "posthoc") for r in leading if r.p < ALPHA and "anova" in r.test
     ]
-    show_results(
-        section, [r for r in leading if r.test.startswith(_SHOWN_TESTS) or r.test in cause]
-    )
+    shown = [r for r in summary.results if r.test.startswith(_SHOWN_TESTS) or r.test in cause]
+    show_results(section, shown)
     section.add_text(wording.WHY_THEY_DIFFER)
     section.add_table(
         split_half_table(summary, bands),

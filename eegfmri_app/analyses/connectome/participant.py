@@ -140,17 +140,19 @@ def run_arrays(
     series: RunSeries, windows: Windows, settings: Settings, rng: np.random.Generator
 ) -> dict[str, Any]:
     """What the group level needs of a run, by the names that it is stored under."""
-    coherence, usable = series.coherence, series.usable
+    coherence, surviving = series.coherence, len(windows)
+    usable, windows = dynamics.ring(windows, len(series.usable))
     shifts = dynamics.even_shifts(int(usable.sum()), settings.shifts)
     correlations = window_correlations(series.bold, windows)
     plain = dynamics.shifted_coupling(
         coherence, correlations, windows, usable, shifts, settings.bins
     )
     arrays = {
-        "bold": window_correlations(series.bold, whole_run(usable))[0],
-        "eeg": coherence[:, usable].mean(axis=1),
-        "volumes": usable.sum(),
-        "windows": len(windows),
+        "bold": window_correlations(series.bold, whole_run(series.usable))[0],
+        "eeg": coherence[:, series.usable].mean(axis=1),
+        "volumes": series.usable.sum(),
+        "windows": surviving,
+        "shifts": len(shifts),
         **dict(zip(dynamics.MEASURES, plain, strict=True)),
     }
     if series.stimulus is not None and series.adjusted_bold is not None:

@@ -56,7 +56,7 @@ class Tester:
         self.pairs, self.pair_of = inference.network_pairs(numbers)
         self.top = max(min(settings.top_edges, len(self.pair_of) // 4), 1)
         self.drawn = [
-            [inference.draw_runs(min(settings.shifts, run["volumes"]), draws, rng) for run in runs]
+            [inference.draw_runs(int(run["shifts"]), draws, rng) for run in runs]
             for runs in subjects
         ]
         self.orders = bands.band_orders(len(subjects), len(self.bands), draws, rng)

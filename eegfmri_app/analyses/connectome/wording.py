@@ -14,7 +14,8 @@ PAPER = (
 TEST_KEY = (
     "network: the number of edges in the largest connected set. overall: t of the mean over all "
     "edges. Each is given for normalised mutual information and for the plain correlation. "
-    "tests.tsv also has single edges, network pairs, split halves and each band against the rest."
+    "tests.tsv also has single edges, network pairs, split halves and each band against the rest. "
+    "The tests are one-sided: a negative correlation shows only as information."
 )
 WHY_THEY_DIFFER = (
     "The paper's null scrambles each window by itself, which also removes the smoothness of "
@@ -75,7 +76,8 @@ def participant_methods(settings: Settings, atlas_credit: str) -> str:
         f"half-overlapping {settings.segment_s:g} s segments pooled over at least "
         f"{settings.pooled_s:g} s. It was averaged, and BOLD was correlated, in windows of "
         f"{settings.window_s:g} s. Volumes censored in either modality were left out of both, and "
-        f"windows with over {settings.most_censored:.0%} of them were dropped."
+        f"windows with over {settings.most_censored:.0%} of them were dropped. Frequencies "
+        "beside the mains were left out."
     )
 
 
@@ -83,14 +85,16 @@ def group_methods(settings: Settings, draws: int, adjusted: bool) -> str:
     task = " The stimulus model was removed from both modalities first." if adjusted else ""
     return (
         "At each edge, the windowed connectivity of EEG and BOLD was compared by normalised "
-        f"mutual information ({settings.bins} bins) and by correlation.{task} These were tested "
+        f"mutual information ({settings.bins} bins) and by correlation.{task} The windows ran "
+        "round a ring of the run's remaining volumes. Both measures were tested for an increase "
         f"against {draws} draws that each gave every run's EEG one of {settings.shifts} circular "
         f"shifts, by the network-based statistic at an edge threshold of p < {settings.edge_p:g}."
     )
 
 
-def coupling_finding(rows: Sequence[Result], measure: str) -> str:
+def coupling_finding(rows: Sequence[Result], measure: str, adjusted: bool) -> str:
     """From the rows of one measure's network-based statistic."""
+    measure += " and with the task removed" if adjusted else ""
     found = [
         f"{row.target} ({row.statistic:.0f} connected edges, p = {row.p_family:.2g})"
         for row in rows

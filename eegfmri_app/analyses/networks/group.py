@@ -16,6 +16,7 @@ from eegfmri_app.analyses.networks.decompose import Components, group_ica
 from eegfmri_app.analyses.networks.matches import (
     Matches,
     dice_table,
+    leakage_cautions,
     match_networks,
     match_table,
     results,
@@ -42,6 +43,8 @@ class _Decomposed:
     mask: Bools
     """The voxels that all subjects cover."""
     wanted: int
+    estimate: int
+    """The BOLD's dimension."""
 
 
 def run_group(group: Group, settings: Settings) -> None:
@@ -74,8 +77,11 @@ def run_group(group: Group, settings: Settings) -> None:
     rows = results(matches, len(group.members))
     write_results("networks", group, rows)
     section.findings.append(_finding(matches))
+    section.attention += leakage_cautions(matches)
     section.methods.append(
-        wording.group_methods(settings, len(z["bold"]), templates.credit, group.permutations)
+        wording.group_methods(
+            settings, len(z["bold"]), found.estimate, templates.credit, group.permutations
+        )
     )
     _add_maps(section, matches, references, images, space, covered, settings.z_threshold)
     _add_overlaps(section, matches, table)
@@ -102,7 +108,7 @@ def _decompose(group: Group, settings: Settings, templates: int, sources: int) -
         for name in wording.NAMES:
             patterns = [a[name][:, mask[a["mask"]]] if name == "bold" else a[name] for a in stored]
             components[name] = group_ica(patterns, count, settings.starts, group.seed)
-    return _Decomposed(components, mask, wanted)
+    return _Decomposed(components, mask, wanted, estimate)
 
 
 def _cautions(name: str, components: Components, wanted: int) -> list[str]:
@@ -141,8 +147,8 @@ def _finding(matches: Matches) -> str:
 
     return (
         f"The mean Dice with the templates is {told('bold')} for BOLD, and {told('eeg')} for EEG. "
-        f"That of EEG with the BOLD's networks is {told('eeg_bold')}; leakage alone gives "
-        f"{matches.overlaps['noise_bold'].dice.mean():.2f}."
+        f"That of EEG with the BOLD's networks is {told('eeg_bold')}. Leakage alone gives "
+        f"{told('noise')} with the templates, and {told('noise_bold')} with the BOLD's networks."
     )
 
 
@@ -165,13 +171,15 @@ def _add_maps(
             if (partner := overlap.partners[number]) < 0:
                 panels.append((f"{shown}: no overlap", None))
             else:
-                title = f"{shown} {partner + 1}, Dice {overlap.dice[number]:.2f}"
+                dice, p = overlap.dice[number], overlap.p_family[number]
+                title = f"{shown} {partner + 1}, Dice {dice:.2f}, p = {p:.2g}"
                 panels.append((title, images[name].slicer[..., partner]))
         rows.append((_densest(space.positions_mni[everywhere > 0]), panels))
     for first in range(0, len(rows), _ROWS_IN_A_FIGURE):
         section.add_figure(
             figures.side_by_side(rows[first : first + _ROWS_IN_A_FIGURE], threshold),
-            f"Each template, and the components matched to it, at Z > {threshold:g}.",
+            f"Each template, and the components matched to it, at Z > {threshold:g}. Every "
+            "template gets the best one left, so a map with a large p need not be that network.",
         )
     section.add_text(wording.LEAKAGE)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from eegfmri_app.analyses.networks.moves import Mover
 from eegfmri_app.analyses.networks.overlap import Overlap, dice, overlap_test, paper_p
-from eegfmri_app.analyses.results import Result
+from eegfmri_app.analyses.results import ALPHA, Result
 from eegfmri_app.arrays import Bools, Floats, Ints
 
 _MOVED = "networks moved at random and matched again"
@@ -47,6 +47,20 @@ def match_networks(
     for name in ("eeg", "noise"):
         overlaps[f"{name}_bold"] = overlap_test(networks, masks[name], mover, draws, rng)
     return Matches(list(templates), overlaps, dice(masks["bold"], masks["eeg"]))
+
+
+def leakage_cautions(matches: Matches) -> list[str]:
+    """For each match of the EEG that beats chance, if noise through the inverse does as well."""
+    cautions = []
+    for suffix, what in (("", "the templates"), ("_bold", "the BOLD's networks")):
+        eeg, noise = (matches.overlaps[name + suffix] for name in ("eeg", "noise"))
+        if eeg.mean_p < ALPHA and (noise.mean_p < ALPHA or noise.dice.mean() >= eeg.dice.mean()):
+            cautions.append(
+                f"The EEG's overlap with {what} may be leakage: noise through the same inverse has "
+                f"a mean Dice of {noise.dice.mean():.2f} (p = {noise.mean_p:.2g}), and the EEG "
+                f"{eeg.dice.mean():.2f}."
+            )
+    return cautions
 
 
 def _numbers(partners: Ints) -> pd.Series:

@@ -39,8 +39,8 @@ def participant_methods(settings: Settings) -> str:
     )
 
 
-def group_methods(settings: Settings, count: int, credit: str, draws: int) -> str:
-    how = "" if settings.components else ", a number estimated from the BOLD,"
+def group_methods(settings: Settings, count: int, estimate: int, credit: str, draws: int) -> str:
+    how = f" (the BOLD's dimension was estimated at {estimate})"
     return (
         f"Each modality was decomposed into {count} components{how} by group spatial ICA (Infomax, "
         f"{settings.starts} starts). Maps at Z > {settings.z_threshold:g} were matched at the "

@@ -125,9 +125,10 @@ def _findings(summary: Summary) -> list[str]:
     match = first["match"]
     more = "more" if match.p < ALPHA else "not clearly more"
     findings.append(
-        f"{' and '.join(counts)} explain more than any does in stationary data. The best pair "
+        f"{' and '.join(counts)} explain more than any does in stationary surrogates, which "
+        "brief bursts can cause as well as lasting states. The best pair "
         f"matches at r = {match.statistic:.2f}, which is {more} "
-        f"than stationary data give (p = {match.p:.2g})."
+        f"than those surrogates give (p = {match.p:.2g})."
     )
     return findings
 
@@ -150,7 +151,8 @@ def _describe(
     ]
     section.add_table(
         pd.DataFrame(chosen, columns=["series", "windows", "states", "penalty", "share explained"]),
-        "What the nested search chose. Noise is independent sources through the same inverse.",
+        "What the nested search chose. Noise is independent sources through the same inverse. The "
+        "search favours many states, even in noise: their number is no estimate of how many exist.",
     )
     figures.add_pairs(section, summary.states, summary.matches, regions)
     figures.add_time_courses(section, weights, summary.matches, settings.delay_s)

@@ -21,6 +21,8 @@ class Plan:
     other_lengths_s: tuple[float, ...]
     counts: tuple[int, ...]
     penalties: tuple[float, ...]
+    skewed: bool = False
+    """Whether the series are magnitudes, whose surrogates must keep their peaks."""
 
 
 @dataclass(frozen=True)

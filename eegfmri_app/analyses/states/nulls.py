@@ -43,7 +43,7 @@ def stationary_null(
     """Each draw redoes the windows, the nested search, the dictionaries and the matching."""
     drawn = []
     for _ in range(draws):
-        surrogates = [[series.surrogate(rng) for series in runs] for runs in subjects]
+        surrogates = [[each.surrogate(rng, plan.skewed) for each in runs] for runs in subjects]
         drawn.append(summarise(find_states(surrogates, plan, rng).dictionaries, other))
     return Null(*np.array(drawn).swapaxes(0, 1))
 

@@ -60,7 +60,7 @@ class Settings(Section):
     )
     surrogates: int | None = Field(
         None,
-        ge=19,
+        ge=20,
         description="Stationary copies of the study, on each of which the whole search is run "
         "again. Unset: a twentieth of the permutations, and at least 24.",
         json_schema_extra=_GROUP_ONLY,

@@ -54,7 +54,7 @@ class Tester:
         }
         self.others_s = tuple(s for s in dict.fromkeys(settings.other_windows_s) if self._fits(s))
         self.plans = {
-            name: Plan(windowing, self.others_s, settings.counts, settings.penalties)
+            name: Plan(windowing, self.others_s, settings.counts, settings.penalties, name == "eeg")
             for name, windowing in windowings(settings).items()
         }
         self.plans["noise"] = replace(self.plans["eeg"], other_lengths_s=())

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.stats.envelopes import orthogonal_correlations
-from eegfmri_app.stats.surrogates import shared_phases
+from eegfmri_app.stats.surrogates import ShapedPhases, shared_phases
 from eegfmri_app.stats.windows import (
     Windows,
     in_samples,
@@ -45,7 +46,13 @@ class Series:
         """(edges,) over the whole run."""
         return self.connectivity(whole_run(self.usable))[0]
 
-    def surrogate(self, rng: np.random.Generator) -> "Series":
+    @cached_property
+    def _shaped(self) -> ShapedPhases:
+        return ShapedPhases(self.values, self.usable)
+
+    def surrogate(self, rng: np.random.Generator, skewed: bool = False) -> "Series":
+        if skewed:
+            return replace(self, values=self._shaped.draw(rng))
         return replace(self, values=shared_phases(self.values, self.usable, rng))
 
 

@@ -46,7 +46,8 @@ def group_methods(settings: Settings, surrogates: int, draws: int) -> str:
         "and each subject's mean was removed. States were learned by L1 dictionary learning, with "
         "their number and penalty chosen by BIC in nested 5 × 5 cross-validation, and matched "
         f"across modalities by the Hungarian algorithm. All of this was repeated on {surrogates} "
-        "surrogates of each modality with the same random phases added to every region. The "
+        "surrogates of each modality with the same random phases added to every region, and for "
+        "the EEG with the values of its leading principal components kept. The "
         "weights of matched states were correlated with the EEG delayed by "
         f"{settings.delay_s:g} s, and tested against {draws} circular shifts."
     )

@@ -78,11 +78,47 @@ def test_a_shared_task_is_not_taken_for_coupling():
         assert plain.p < 0.01 and adjusted.p > 0.05
 
 
+def information_excess_t(make_run, runs):
+    """t over runs of the mean information, less that of the shifts."""
+    rng, excess = np.random.default_rng(0), []
+    settings = SETTINGS.model_copy(update={"scrambles": 0, "shifts": 8})
+    for _ in range(runs):
+        run = make_run(rng.standard_normal((1, 240, 190)), rng.standard_normal((240, 20)), rng)
+        arrays = run_arrays(run, usable_windows(run.usable, TR_S, settings), settings, rng)
+        by_shift = arrays.get("information_adjusted", arrays["information"])[0].mean(axis=1)
+        excess.append(by_shift[0] - by_shift.mean())
+    return stats.ttest_1samp(excess, 0).statistic
+
+
+def test_eeg_that_only_drifts_is_not_coupled():
+    def drifting(coherence, bold, rng):
+        drift = np.linspace(-1, 1, 240)[:, None] * rng.standard_normal(190)
+        return RunSeries(coherence + drift, bold, np.arange(240) > 3)
+
+    assert abs(information_excess_t(drifting, 40)) < 3
+
+
+def test_removing_a_task_does_not_make_coupling():
+    blocks = np.column_stack([np.arange(240) // 30 % 4 == kind for kind in (1, 2, 3)]) * 1.0
+
+    def with_task(coherence, bold, rng):
+        return RunSeries(coherence, bold, np.ones(240, bool), bold, blocks)
+
+    assert abs(information_excess_t(with_task, 80)) < 3
+
+
+def test_the_ring_leaves_out_volumes_that_lie_only_in_dropped_windows():
+    usable = ~np.isin(np.arange(200), [10, *range(100, 130, 2)])
+    kept, windows = dynamics.ring(sliding_windows(usable, 30, 1, 0.1), 200)
+    assert not kept[106:123].any() and not kept[~usable].any() and kept[11:100].all()
+    assert set(np.bincount(windows.samples.ravel())[kept]) == {windows.samples.shape[1]}
+
+
 def test_each_shift_equals_rolling_the_usable_volumes_and_windowing_again():
     run = region_run("coupled", 120, 5, np.random.default_rng(3), bands=1)
     usable = run.usable & (np.arange(120) % 25 != 7)
     run.coherence[:, ~usable] = np.nan
-    windows = sliding_windows(usable, 30, 2, 0.2)
+    usable, windows = dynamics.ring(sliding_windows(usable, 30, 2, 0.2), 120)
     bold = window_correlations(run.bold, windows)
     found = dynamics.shifted_coupling(run.coherence, bold, windows, usable, np.array([0, 31]), 5)
     for place, shift in enumerate([0, 31]):

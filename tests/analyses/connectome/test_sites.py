@@ -7,6 +7,7 @@ import pytest
 
 from eegfmri_app.analyses.connectome import group as level
 from eegfmri_app.analyses.connectome import outputs, studies
+from eegfmri_app.analyses.connectome.analysis import ANALYSIS
 from eegfmri_app.analyses.connectome.settings import Settings
 from eegfmri_app.analyses.connectome.static import Connectomes
 from eegfmri_app.analyses.contract import Group
@@ -62,6 +63,12 @@ def test_two_sites_agree_and_edges_are_matched_by_name(sites):
         len(fewer),
         pytest.approx(ours["bold"].corr(fewer["bold"])),
     )
+
+
+def test_a_study_is_not_compared_with_itself(sites):
+    group = sites[SITES[0]]
+    with pytest.raises(UsageError, match="own table"):
+        ANALYSIS.group([group], Settings(compare_with=group.out_dir))
 
 
 def test_a_study_that_cannot_be_compared_says_why(sites, tmp_path):

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.distance import dice as dice_distance
 
 from eegfmri_app.analyses.networks import decompose, overlap
+from eegfmri_app.analyses.networks.matches import leakage_cautions, match_networks
 from eegfmri_app.analyses.networks.moves import Mover
 
 CELLS = (np.indices((14, 18, 14)).reshape(3, -1).T - [6.5, 8.5, 6.5]) * 10
@@ -62,6 +63,15 @@ def test_maps_that_do_match_are_found(mover):
     components = blobs(20, rng)
     test = overlap.overlap_test(components[:5], components, mover, 99, rng)
     assert test.mean_p < 0.05 and test.partners.tolist() == [0, 1, 2, 3, 4]
+
+
+def test_a_match_that_noise_gives_too_is_cautioned_against(mover):
+    rng = np.random.default_rng(0)
+    maps = blobs(10, rng)
+    for noise, cautions in ((maps, 2), (maps & False, 0)):
+        masks = {"bold": maps, "eeg": maps, "noise": noise}
+        matches = match_networks(dict(zip("abcde", maps, strict=False)), masks, mover, 24, rng)
+        assert len(leakage_cautions(matches)) == cautions
 
 
 @pytest.mark.parametrize("planted", [0, 12])

@@ -47,16 +47,14 @@ def test_planted_states_come_back_in_both_modalities_and_occur_together(coupled)
     assert len(together) >= 2
     planted = PLANTED - PLANTED.sum(axis=0) / 4
     bold, eeg = (
-        np.abs(
-            pearson(
-                states[[f"{name}_{n}" for n in together[f"{name}_state"]]].to_numpy().T, planted
-            )
-        )
+        pearson(states[[f"{name}_{n}" for n in together[f"{name}_state"]]].to_numpy().T, planted)
         for name in ("bold", "eeg")
     )
-    best = np.argsort(-bold.max(axis=1))[:2]
-    assert bold[best].max(axis=1).min() > 0.7 and eeg[best].max(axis=1).min() > 0.35
-    assert np.array_equal(bold[best].argmax(axis=1), eeg[best].argmax(axis=1))
+    best = np.argsort(-np.abs(bold).max(axis=1))[:2]
+    bold, eeg = bold[best], (eeg * np.sign(together[["r"]].to_numpy()))[best]
+    assert np.abs(bold).max(axis=1).min() > 0.7 and np.abs(eeg).max(axis=1).min() > 0.35
+    # The three lie nearly in a plane, so a learned state can be one of them less another.
+    assert np.array_equal(bold.argmax(axis=1), eeg.argmax(axis=1))
     assert (together["r"].abs() > together["r_noise"]).iloc[best].all()
 
 

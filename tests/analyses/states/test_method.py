@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from eegfmri_app.analyses.states import timing
+from eegfmri_app.analyses.states.nulls import stationary_null
 from eegfmri_app.analyses.states.runs import StateRun
 from eegfmri_app.analyses.states.settings import Settings
 from eegfmri_app.analyses.states.summary import Tester as GroupTests
@@ -75,6 +76,27 @@ def test_stationary_series_fool_the_papers_tests_and_not_the_calibrated_ones():
     p = least_p(group("stationary", 0, subjects=5).summarise().results)
     assert (p.filter(like="paper") < 0.05).all() and len(p.filter(like="paper")) == 4
     assert (p[["states-bold", "states-eeg", "match", "timing"]] > 0.05).all()
+
+
+def test_a_stationary_source_with_peaks_is_not_taken_for_states():
+    settings = SETTINGS.model_copy(update={"counts": (2,), "penalties": (0.3,)})
+    rng, subjects = np.random.default_rng(0), []
+    for _ in range(6):
+        values = 2 * rng.lognormal(0, 0.6, (400, 1)) + rng.standard_normal((400, REGIONS))
+        series = Series(values, rng.random(400) > 0.02, 1.0, 0.5)
+        subjects.append([state_run(series, series)])
+    tests = GroupTests(subjects, settings, 19, rng)
+    real, gaussian = tests.states["eeg"].dictionaries, replace(tests.plans["eeg"], skewed=False)
+    reached = [
+        stationary_null(tests.series["eeg"], plan, real, 20, rng).share >= real[0].shares.max()
+        for plan in (tests.plans["eeg"], gaussian)
+    ]
+    assert reached[0].any() and not reached[1].any()
+
+
+def test_too_few_surrogates_for_any_p_to_pass_are_refused():
+    with pytest.raises(ValueError, match="greater than or equal to 20"):
+        Settings(surrogates=19)
 
 
 def test_each_subjects_own_static_connectivity_is_removed_and_no_window_spans_two_runs():
