@@ -14,11 +14,16 @@ from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.arrays import Floats
 from eegfmri_app.report.brain import draw_map
 from eegfmri_app.report.section import literal, new_figure
+from eegfmri_app.stats.clusters import family_significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+SOLID_CAPTION = (
+    "Solid clusters have p < 0.05 over voxels and components. Faint clusters pass over voxels "
+    "only, as one component in 20 does by chance; a map without any is faint all over."
+)
 _CARDS_IN_FIGURE = 5
 
 
@@ -48,11 +53,14 @@ class Card:
     def signature(
         self, signatures: GroupSignatures, values: Floats, left: float, width: float, label: str
     ) -> None:
-        """Slices through the peak of (voxels,): its significant clusters, or else all, faintly."""
+        """Slices through the peak of (voxels,), drawn as `SOLID_CAPTION` says."""
         limit = float(np.abs(values).max()) or 1.0
         threshold = 2 * limit if signatures.tests else 0.0
-        if signatures.p[self.component] < ALPHA:
-            values, threshold = values * signatures.tests[self.component].significant(ALPHA), 0.0
+        if signatures.p_family[self.component] < ALPHA:
+            values = values * family_significant(signatures.tests, self.component, ALPHA)
+            threshold = 0.0
+        elif signatures.p[self.component] < ALPHA:
+            values = values * signatures.tests[self.component].significant(ALPHA)
         picture = draw_map(
             self.panel(left, width, 0.04),
             signatures.cohort.image(values),

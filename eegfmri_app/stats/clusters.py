@@ -6,7 +6,7 @@ threshold are ever turned into t or F values and joined into clusters.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse, stats
@@ -108,6 +108,12 @@ def family_p(tests: Sequence[ClusterTest]) -> Floats:
     """
     null = np.max([test.null for test in tests], axis=0)
     return _tail(null, np.array([test.null[0] for test in tests]))
+
+
+def family_significant(tests: Sequence[ClusterTest], index: int, alpha: float = 0.05) -> Bools:
+    """(points,) `significant` for one of the maps, corrected over all of them as in `family_p`."""
+    null, test = np.max([each.null for each in tests], axis=0), tests[index]
+    return replace(test, p=_tail(null, test.masses)).significant(alpha)
 
 
 def _tail(null: Floats, masses: Floats) -> Floats:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from eegfmri_app.stats.clusters import cluster_test, family_p, grid_adjacency
+from eegfmri_app.stats.clusters import cluster_test, family_p, family_significant, grid_adjacency
 
 MASK = np.linalg.norm(np.indices((11, 11, 11)) - 5, axis=0) < 5.5
 ADJACENCY = grid_adjacency(MASK)
@@ -72,3 +72,14 @@ def test_a_flat_map_has_no_cluster_and_p_of_one():
     test = cluster_test(np.zeros((6, MASK.sum())), ADJACENCY, n_permutations=50, seed=0)
     assert test.smallest_p == family_p([test])[0] == 1
     assert not test.significant().any()
+
+
+def test_a_map_that_passes_alone_by_chance_does_not_pass_in_its_family():
+    effects = np.random.default_rng(0).standard_normal((60, 12, 50))
+    effects[0, :, 10:20] += 3
+    adjacency = grid_adjacency(np.ones(50, bool))
+    tests = [cluster_test(each, adjacency, n_permutations=199, seed=0) for each in effects]
+    assert sum(test.significant().any() for test in tests) > 1
+    passed = np.array([family_significant(tests, index) for index in range(len(tests))])
+    assert passed[0, 10:20].all()
+    assert not passed[1:].any()
