@@ -24,6 +24,7 @@ _MEMBERSHIP = {
     "component": "The task's component that this is the run's own form of.",
     "cluster": "By the modified k-means.",
     "family": "Clusters that are close in the dendrogram.",
+    "r": "|r| with its cluster's centroid. Under `least_pattern_r`, the run counts as lacking it.",
 }
 _FAMILIES = {
     "family": "Its number; those that most subjects of every task have come first.",
@@ -34,13 +35,23 @@ _FAMILIES = {
 }
 
 
-def compare_tasks(power_type: PowerType, summaries: list[Summary], settings: Settings) -> None:
-    """Visits and recordings without BOLD count as tasks of their own."""
+def compare_tasks(
+    power_type: PowerType, summaries: list[Summary], expected: tuple[str, ...], settings: Settings
+) -> None:
+    """Visits and recordings without BOLD count as tasks of their own.
+
+    `expected` names them all; `summaries` lacks those whose jobs failed.
+    """
     section = ReportSection(
         f"{outputs.NAME} {power_type} tasks",
         f"Spectral patterns of {power_type} power across tasks",
     )
     scope = replace(summaries[0].group, entities={})
+    if failed := sorted(set(expected) - {each.group.name for each in summaries}):
+        section.attention.append(
+            f"The comparison of {power_type} power across tasks leaves out {', '.join(failed)}, "
+            "which failed. Its patterns of every task are those of the other tasks only."
+        )
     try:
         grid = _shared_grid(summaries)
     except UnsupportedError as error:
@@ -53,7 +64,8 @@ def compare_tasks(power_type: PowerType, summaries: list[Summary], settings: Set
     tree, family_of = clustering.families(found.centroids, settings.family_r)
     task_codes, tasks = pd.factorize(members["task"])
     subject_codes = pd.factorize(members["subject"])[0]
-    shares = clustering.subject_shares(family_of[found.labels], task_codes, subject_codes)
+    fits = found.fit >= settings.least_pattern_r
+    shares = clustering.subject_shares(family_of[found.labels], task_codes, subject_codes, fits)
     order = np.lexsort((-shares.mean(axis=1), -shares.min(axis=1)))
     family_of, shares = np.argsort(order)[family_of], shares[order]
 
@@ -75,7 +87,9 @@ def compare_tasks(power_type: PowerType, summaries: list[Summary], settings: Set
     )
     about = _FAMILIES | dict.fromkeys(tasks, "The share of this task's subjects who have it.")
     write_table(scope.path(outputs.FAMILIES, power=power_type), table, components.described(about))
-    members = members.assign(cluster=found.labels + 1, family=family_of[found.labels] + 1)
+    members = members.assign(
+        cluster=found.labels + 1, family=family_of[found.labels] + 1, r=found.fit
+    )
     path = scope.path(outputs.MEMBERSHIP, power=power_type)
     write_table(path, members, components.described(_MEMBERSHIP))
     names = [f"cluster{number}" for number in range(1, len(sizes) + 1)]
@@ -90,7 +104,8 @@ def compare_tasks(power_type: PowerType, summaries: list[Summary], settings: Set
     section.methods.append(
         "The runs' back-reconstructed patterns were clustered across tasks by modified k-means "
         f"(the best of {settings.restarts} starts); clusters with |r| ≥ {settings.family_r:g} "
-        "were joined."
+        "were joined. A subject counted as having a pattern if a run's own form of it reached "
+        f"|r| ≥ {settings.least_pattern_r:g} with its cluster's centroid."
     )
     section.add_text(
         f"{len(patterns)} patterns at {len(grid.electrodes)} electrodes fall into {len(sizes)} "

@@ -73,7 +73,11 @@ def _group_jobs(groups: list[Group], settings: Settings) -> list[Job]:
                 Job(f"{group.name} {NAME} tests", finish, arguments | {"settings": settings})
             )
     for power in settings.power_types if groups else ():
-        across = {"power_type": power, "summaries": [each[power] for each in by_task]}
+        across = {
+            "power_type": power,
+            "summaries": [each[power] for each in by_task],
+            "expected": tuple(group.name for group in groups),
+        }
         name = f"{NAME} {power} across tasks"
         last.append(Job(name, compare_tasks, across | {"settings": settings}, 1.5))
     return last

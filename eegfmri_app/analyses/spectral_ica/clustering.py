@@ -13,7 +13,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 from threadpoolctl import threadpool_limits
 
-from eegfmri_app.arrays import Floats, Ints
+from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.stats.matching import unit_rows
 
 _MAX_ITERATIONS = 200
@@ -26,6 +26,8 @@ class Clustering:
     """(patterns,) the cluster of each, from 0."""
     centroids: Floats
     """(clusters, features) of unit length, with positive skewness."""
+    fit: Floats
+    """(patterns,) |r| of each with its centroid."""
     residual: float
     """The share of the patterns' variance that their centroids leave."""
 
@@ -43,7 +45,7 @@ def modified_kmeans(
     used, labels = np.unique(best.labels, return_inverse=True)
     centroids = best.centroids[used]
     signs = np.where((centroids**3).sum(axis=1, keepdims=True) < 0, -1, 1)
-    return Clustering(labels, centroids * signs, best.residual)
+    return Clustering(labels, centroids * signs, best.fit, best.residual)
 
 
 def _descend(unit: Floats, centroids: Floats) -> Clustering:
@@ -60,7 +62,7 @@ def _descend(unit: Floats, centroids: Floats) -> Clustering:
         sums = members @ unit
         lengths = np.linalg.norm(sums, axis=1, keepdims=True)
         centroids = np.divide(sums, lengths, out=centroids.copy(), where=lengths > 0)
-    return Clustering(labels, centroids, residual)
+    return Clustering(labels, centroids, np.abs(own), residual)
 
 
 def families(centroids: Floats, least_r: float) -> tuple[Floats, Ints]:
@@ -72,8 +74,15 @@ def families(centroids: Floats, least_r: float) -> tuple[Floats, Ints]:
     return tree, fcluster(tree, 1 - least_r, "distance") - 1
 
 
-def subject_shares(labels: Ints, tasks: Ints, subjects: Ints) -> Floats:
-    """(labels, tasks) the share of a task's subjects who have a pattern with each label."""
+def subject_shares(labels: Ints, tasks: Ints, subjects: Ints, fits: Bools) -> Floats:
+    """(labels, tasks) the share of a task's subjects who have a pattern that `fits` each label.
+
+    A label alone shows nothing. Back-reconstruction gives a run a faint copy of every group
+    pattern, even of one that it lacks, and k-means puts that copy beside the real ones.
+    """
     present = np.zeros((labels.max() + 1, tasks.max() + 1, subjects.max() + 1), bool)
     present[labels, tasks, subjects] = True
-    return present.sum(axis=2) / present.any(axis=0).sum(axis=1)
+    in_task = present.any(axis=0).sum(axis=1)
+    present[:] = False
+    present[labels[fits], tasks[fits], subjects[fits]] = True
+    return present.sum(axis=2) / in_task

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import dendrogram
 
-from eegfmri_app.analyses.cards import Card, card_figures
+from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures
 from eegfmri_app.analyses.results import ALPHA
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.analyses.spectral_ica.decompose import spectrum_and_map
@@ -66,11 +66,7 @@ def add_cards(
             "rises with the time course, and the response fitted in the largest cluster, with its "
             "standard error. "
         )
-        caption += (
-            "Clusters with p < 0.05 are solid; without any, map and response are faint."
-            if signatures.tests
-            else "The map is not tested."
-        )
+        caption += SOLID_CAPTION if signatures.tests else "The map is not tested."
     spectra, tiles = _spectra_and_tiles(patterns, grid, info)
     for figure, cards in card_figures(table, labels(table), 1.7):
         for card in cards:
@@ -90,7 +86,7 @@ def add_cards(
                     else (size, "r")
                 )
                 card.signature(signatures, np.sign(effect[0]) * size, 0.39, 0.32, label)
-                solid = signatures.p[index] < ALPHA
+                solid = signatures.p_family[index] < ALPHA
                 _draw_response(card.panel(0.83, 0.16, 0.25), responses, index, solid)
         section.add_figure(figure, caption)
         caption = "The components, continued."

@@ -66,6 +66,14 @@ class Settings(Section):
         "one family of patterns.",
         json_schema_extra=_GROUP,
     )
+    least_pattern_r: float = Field(
+        0.5,
+        ge=0,
+        lt=1,
+        description="A run has a pattern if its own form correlates this well with its cluster's "
+        "centroid. 0 is the thesis's count, which also counts runs that lack the pattern.",
+        json_schema_extra=_GROUP,
+    )
     least_subject_share: float = Field(
         0.89,
         gt=0,

@@ -27,7 +27,7 @@ from eegfmri_app.stats.matching import pearson
 _COLUMNS = components.COLUMNS | {
     "peak_hz": "The frequency at which its pattern is strongest.",
     "peak_electrode": "The electrode at which its pattern is strongest.",
-    "time_to_peak": "Of the fitted response, in seconds, where there is a cluster with p < 0.05.",
+    "time_to_peak": "Of the fitted response, in seconds, where `bold_p_family` is under 0.05.",
 }
 _REFERENCE = (
     "Labounek R (2018). Simultaneous EEG-fMRI data fusion with generalized spectral patterns. "
@@ -82,7 +82,7 @@ def summarise(
         path = group.path(outputs.RESPONSES, power=power)
         write_table(path, shapes.table(), components.described(responses.COLUMNS))
         table["bold_p"], table["bold_p_family"] = main.p, main.p_family
-        table["time_to_peak"] = np.where(main.p < ALPHA, shapes.time_to_peak_s, np.nan)
+        table["time_to_peak"] = np.where(main.p_family < ALPHA, shapes.time_to_peak_s, np.nan)
         section.findings += signature_maps.describe_links(
             main, figures.labels(table), f"of {power} power"
         )

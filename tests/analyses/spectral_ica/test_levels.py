@@ -6,8 +6,11 @@ import pytest
 
 from benchmarks.ica_recovery import spectral_recovery
 from eegfmri_app.analyses.spectral_ica import outputs
+from eegfmri_app.analyses.spectral_ica.across_tasks import compare_tasks
 from eegfmri_app.analyses.spectral_ica.settings import Settings
+from eegfmri_app.analyses.spectral_ica.summary import Summary
 from eegfmri_app.bids.writing import read_written_table
+from eegfmri_app.report.section import load_sections
 from eegfmri_app.simulate.aligned import write_aligned_study
 from eegfmri_app.simulate.plants.faint_rhythms import FAINT_RHYTHMS
 from eegfmri_app.simulate.study import Study
@@ -57,3 +60,10 @@ def test_only_the_rhythm_that_the_task_damps_follows_the_stimuli(groups):
     assert rows["statistic"].iloc[alpha] < 0
     assert rows["p"].iloc[alpha] < 0.05 < rows["p_family"].iloc[theta]
     assert set(read_written_table(folder / "task-rest_tests.tsv")["question"]) == {"coupling"}
+
+
+def test_a_task_that_failed_is_named_in_the_comparison_of_tasks(groups, tmp_path):
+    rest = Summary(replace(groups["rest"], out_dir=tmp_path), "absolute", None, None, [])
+    compare_tasks("absolute", [rest], ("task-blocks", "task-rest"), Settings())
+    (section,) = load_sections(tmp_path / "group")
+    assert "leaves out task-blocks, which failed" in section["attention"][0]

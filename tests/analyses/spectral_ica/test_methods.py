@@ -63,7 +63,25 @@ def test_clustering_ignores_sign_and_scale_and_families_mend_a_split_cluster():
 
 def test_a_subject_counts_once_in_a_tasks_share():
     labels, tasks, subjects = np.array([[0, 0, 0, 1, 1], [0, 0, 1, 0, 1], [0, 0, 0, 1, 0]])
-    assert subject_shares(labels, tasks, subjects).tolist() == [[0.5, 1], [0.5, 1]]
+    assert subject_shares(labels, tasks, subjects, labels >= 0).tolist() == [[0.5, 1], [0.5, 1]]
+    assert subject_shares(labels, tasks, subjects, labels == 0).tolist() == [[0.5, 1], [0, 0]]
+
+
+def test_a_subject_who_lacks_a_pattern_is_not_counted_for_the_groups_copy_of_it():
+    rng = np.random.default_rng(0)
+    patterns = rng.exponential(size=(2, 600)) * (rng.random((2, 600)) < 0.1)
+    runs = []
+    for subject in range(10):
+        courses = rng.standard_normal((80, 2)) * [1, subject < 7]
+        spectra = courses @ patterns + 0.3 * rng.standard_normal((80, 600))
+        runs.append(reduce_run(spectra.reshape(-1, 20, 30), np.ones(80, bool), 20, 0))
+    group = decompose(lambda: (run.components for run in runs), 2, 2, seed=0).patterns
+    own = np.concatenate([back_reconstruct(run, group).patterns for run in runs])
+    found = modified_kmeans(own, 2, 5, rng)
+    about = found.labels, np.zeros(20, int), np.repeat(np.arange(10), 2)
+    assert subject_shares(*about, found.fit >= 0).ravel().tolist() == [1, 1]
+    shares = subject_shares(*about, found.fit >= Settings().least_pattern_r)
+    assert sorted(shares.ravel()) == [0.7, 1]
 
 
 def test_each_trial_type_gets_its_own_weight_and_one_outside_the_run_gets_none():
