@@ -19,9 +19,11 @@ from eegfmri_app.stats.halves import by_reproducibility
 from eegfmri_app.stats.matching import pearson, spearman
 
 
-def p_values(rng: np.random.Generator, place: BoldPlace, draws: int) -> dict[str, float]:
+def p_values(
+    rng: np.random.Generator, place: BoldPlace, draws: int, real: int = 8
+) -> dict[str, float]:
     """Every test's p in one study. The most reproducible patterns are chosen anew each time."""
-    study = simulate_patterns(rng, place)
+    study = simulate_patterns(rng, place, real=real)
     subjects = [
         overlap.SubjectSeries(bold, regressors, overlap.fisher_r(regressors, bold))
         for bold, regressors in zip(study.bold, study.regressors, strict=True)
@@ -45,7 +47,7 @@ def p_values(rng: np.random.Generator, place: BoldPlace, draws: int) -> dict[str
         "reproducibility": reproducibility_test(first, second, draws, rng, pearson),
         "reproducibility, by ranks": reproducibility_test(first, second, draws, rng, spearman),
         "colocation": overlap.colocation_test(own[top], draws, rng),
-        "colocation, by ranks": overlap.colocation_test(own_ranks[top], draws, rng),
+        "colocation, as published": overlap.colocation_as_published(own_ranks[top], draws, rng),
         "colocation against coupling": overlap.coupled_overlap_test(own, left_out, draws, rng),
         "colocation against coupling, as published": overlap.coupled_overlap_as_published(
             own_ranks, circular, draws, rng
@@ -61,9 +63,13 @@ def p_values(rng: np.random.Generator, place: BoldPlace, draws: int) -> dict[str
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=400)
-    studies, generator = parser.parse_args().studies, np.random.default_rng(1)
+    parser.add_argument("--real", type=int, default=8, help="of 16 components; the rest are noise")
+    arguments, generator = parser.parse_args(), np.random.default_rng(1)
+    studies, real = arguments.studies, arguments.real
     rates = {
-        place: (pd.DataFrame(p_values(generator, place, 199) for _ in range(studies)) < 0.05).mean()
+        place: (
+            pd.DataFrame(p_values(generator, place, 199, real) for _ in range(studies)) < 0.05
+        ).mean()
         for place in ("same", "elsewhere", "uncoupled")
     }
     print(f"Share of {studies} simulated studies with p < 0.05, by where the BOLD lies:")

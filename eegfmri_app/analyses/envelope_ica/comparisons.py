@@ -22,7 +22,7 @@ from eegfmri_app.analyses.signature_maps import Cohort
 from eegfmri_app.analyses.signatures import task_adjustments
 from eegfmri_app.arrays import Floats
 from eegfmri_app.report.section import ReportSection
-from eegfmri_app.stats.halves import by_reproducibility
+from eegfmri_app.stats.halves import LEAST_SUBJECTS, by_reproducibility
 from eegfmri_app.stats.matching import CORRELATIONS, Correlate, spearman
 
 
@@ -83,6 +83,9 @@ def between_halves(
     fitted = {subject.member for subject in compare.cohort.subjects}
     own = [e for e in decomposed if e.level == compare.level and fitted & set(e.members)]
     if {each.part for each in own} != {WHOLE, *HALVES}:
+        if len(compare.group.members) >= LEAST_SUBJECTS:
+            needs = "a decomposition and BOLD signatures of each half, and one failed"
+            compare.left_out("The split-half comparison", needs)
         return None
     adjusted = task_adjustments(compare.group)[-1]
     parts = {
@@ -96,6 +99,11 @@ def between_halves(
     score, threshold = found.counterparts.reproducibility, compare.settings.tree_distance
 
     lower, median, upper = np.percentile(found.matched_r, [25, 50, 75])
+    compare.section.methods.append(
+        "Two random halves of the subjects were decomposed separately, and components were ranked "
+        "by the agreement of both their EEG patterns and their BOLD signatures between the halves "
+        f"({compare.settings.correlation.capitalize()}'s r, matched by the Hungarian algorithm)."
+    )
     compare.section.add_heading("Two halves of the subjects")
     compare.section.add_text(
         f"The halves give {len(first.eeg)} and {len(second.eeg)} components. Matched one to one, "

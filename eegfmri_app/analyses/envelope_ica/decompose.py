@@ -43,6 +43,12 @@ class Decomposition:
         """
         return np.tanh(self.patterns) * self.spread
 
+    @property
+    def relative_amplitudes(self) -> Floats:
+        """`amplitudes` over each band's mean SD, so that weak bands show beside strong ones."""
+        usual = self.spread.mean(axis=1, keepdims=True)
+        return self.amplitudes / np.where(usual > 0, usual, 1)
+
 
 def supported_components(independent_values: int, settings: Settings) -> int:
     """The count asked for, or fewer where ICA would have too few values for each of its weights."""

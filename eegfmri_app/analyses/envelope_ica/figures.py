@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import dendrogram
 
-from eegfmri_app.analyses.cards import Card, card_figures
+from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures
 from eegfmri_app.analyses.components import component_names
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.envelope_ica.group import Decomposed
 from eegfmri_app.analyses.envelope_ica.reproducibility import Reproducibility
 from eegfmri_app.analyses.envelope_ica.series import Envelopes
-from eegfmri_app.analyses.envelope_ica.settings import Settings
+from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.report.section import COLOURS, ReportSection, literal, new_figure
@@ -24,6 +24,22 @@ from eegfmri_app.steps.inverse import load_source_space
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PATTERNS = {
+    "electrode": (
+        "z",
+        "Each component's pattern in every band, as the correlation of its time course with the "
+        "envelopes (Fisher z). A strong rhythm correlates well far from its source, so the title "
+        "gives the electrode where its amplitude is largest. Left is left.",
+    ),
+    "source": (
+        "SD",
+        "Each component's amplitude in every band: the change of the envelope for one SD of its "
+        "time course, in units of the band's mean SD. The paper's Fisher z is flat far around a "
+        "strong rhythm, and is in the files only. Left is left, and the side is seen from the "
+        "right.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -71,27 +87,19 @@ def add_cards(
     tiles: Floats,
     bands: list[str],
     signatures: GroupSignatures | None,
+    level: Level,
 ) -> None:
-    caption = (
-        "Each component's pattern in every band, as the correlation of its time course with the "
-        "envelopes (Fisher z). A strong rhythm correlates well far from its source, so the title "
-        "gives the place where its amplitude is largest. Left is left; sources are also seen "
-        "from the right."
-    )
+    unit, caption = _PATTERNS[level]
     if signatures:
         caption += (
             f" Beside it, its BOLD signature{', adjusted for the task' * signatures.adjusted}: red "
             "where BOLD rises with the time course. "
         )
-        caption += (
-            "Clusters with p < 0.05 are solid; a map without any is faint."
-            if signatures.tests
-            else "The map is not tested."
-        )
+        caption += SOLID_CAPTION if signatures.tests else "The map is not tested."
     for figure, cards in card_figures(table, labels(table), 1.9):
         for card in cards:
             picture = draw_tiles(card.panel(0.0, 0.56), tiles[card.component], bands)
-            card.colour_bar(picture, 0.565, "z")
+            card.colour_bar(picture, 0.565, unit)
             if signatures:
                 card.signature(signatures, signatures.effect[card.component, 0], 0.62, 0.33, "H")
         section.add_figure(figure, caption)

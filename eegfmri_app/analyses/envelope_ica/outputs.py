@@ -19,7 +19,7 @@ COMPONENTS = Output(
 SOURCE_PATTERNS = Output(
     NAME,
     "space-{space}_band-{band}_components.nii.gz",
-    "Source patterns in Fisher z, a volume for each component.",
+    "Source patterns in Fisher z, a volume for each component. Read place from `desc-amplitude`.",
 )
 SOURCE_AMPLITUDES = Output(
     NAME,

@@ -42,7 +42,16 @@ def spatial_similarity(patterns: Floats, maps: Floats, correlate: Correlate) -> 
 
 
 def colocation_test(similarity: Floats, count: int, rng: np.random.Generator) -> Outcome:
-    """Is each pattern more like its own signature than the others' (2.11.1)?"""
+    """Is each pattern more like its own signature than the others' (2.11.1)?
+
+    The statistic is about 1 where it is not: each similarity counts against what is usual for its
+    pattern and its signature, since the most reproducible few may include noisy components.
+    """
+    return colocation_as_published(_relative(similarity) * similarity.mean(), count, rng)
+
+
+def colocation_as_published(similarity: Floats, count: int, rng: np.random.Generator) -> Outcome:
+    """The same question on the plain table: its diagonal, with the signatures permuted."""
     own = np.arange(len(similarity))
     null = similarity[own, other_orders(len(own), count, rng)].mean(axis=1, keepdims=True)
     return Outcome.of(similarity[own, own].mean(keepdims=True), null)

@@ -57,6 +57,12 @@ def with_bold(compare: Comparisons, eeg: Floats, order: Ints, ranked: bool) -> d
     signatures = total / covering[shared]
     spatial = spatial_similarity(eeg, signatures, compare.correlate)
     temporal, circular = overlap.temporal_similarity(series(), total)
+    compare.section.methods.append(
+        "Source patterns were compared with BOLD maps by the band-weighted absolute "
+        f"{compare.settings.correlation.capitalize()} correlation, divided by the mean of its "
+        "pattern and of its map over all pairs, and tested by permuting components. For likeness "
+        "in time, each subject was left out of the signature that weighted their BOLD."
+    )
     compare.section.add_heading("Do the patterns lie where their BOLD does?")
     compare.section.add_figure(
         figures.overlap_figure(spatial, temporal),
@@ -84,12 +90,14 @@ def with_bold(compare: Comparisons, eeg: Floats, order: Ints, ranked: bool) -> d
 
 def _colocation(compare: Comparisons, eeg: Floats, signatures: Floats) -> None:
     test, top = "colocation with own signature", min(compare.settings.most_reproducible, len(eeg))
-    for name, correlate in compare.forms(test).items():
-        spatial = spatial_similarity(eeg[:top], signatures[:top], correlate)
-        outcome = overlap.colocation_test(spatial, *compare.draws(name))
-        compare.add(name, [f"{top} most reproducible"], "overlap", "signatures permuted", outcome)
+    targets, null = [f"{top} most reproducible"], "signatures permuted"
+    spatial = spatial_similarity(eeg[:top], signatures[:top], compare.correlate)
+    outcome = overlap.colocation_test(spatial, *compare.draws(test))
+    compare.add(test, targets, "overlap", null, outcome)
     compare.say(f"Do the {top} most reproducible source patterns lie where their BOLD does?", test)
     spatial = spatial_similarity(eeg[:top], signatures, spearman)
+    outcome = overlap.colocation_as_published(spatial[:, :top], *compare.draws(test))
+    compare.add(f"{test}, as published", targets, "overlap", null, outcome, calibrated=False)
     p = overlap.own_signature_p(spatial)
     each = Outcome(spatial.diagonal(), p, np.minimum(p * top, 1))
     null = "rank among all signatures, noisy ones too"

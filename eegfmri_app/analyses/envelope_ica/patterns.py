@@ -14,7 +14,8 @@ from eegfmri_app.steps.inverse import load_source_space
 
 _PATTERN = (
     "Fisher z of the correlation between a component's time course and each envelope. Its sign "
-    "makes the sum of cubes over all bands positive."
+    "makes the sum of cubes over all bands positive. It is flat far around a strong rhythm: read "
+    "the place from the amplitude pattern, not from the peak of this one."
 )
 _AMPLITUDE = (
     "The correlation between a component's time course and each envelope, times the envelope's "

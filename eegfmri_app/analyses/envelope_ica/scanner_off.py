@@ -12,14 +12,29 @@ from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.halves import by_reproducibility
-from eegfmri_app.stats.matching import CORRELATIONS, match
+from eegfmri_app.stats.matching import CORRELATIONS, Match, match
 
 _COLUMNS = {
     "component": "The component of the EEG that was recorded with BOLD.",
     "recording": "The task and visit without BOLD.",
-    "match": "The component of that recording, matched one to one by the Hungarian algorithm.",
+    "match": "The component of that recording, matched one to one by the Hungarian algorithm; "
+    "the most reproducible patterns choose first.",
     "r": "Correlation of the two patterns. Matching flatters it, so it has no p-value.",
 }
+
+
+def match_leading_first(similarity: Floats, leading: int) -> Match:
+    """Pair the first rows of (ours, theirs), and then the others with the columns that are left.
+
+    In one pass, a noisy component could take the match of one of the most reproducible.
+    """
+    leading = min(leading, *similarity.shape)
+    first = match(similarity[:leading])
+    left = np.setdiff1d(np.arange(similarity.shape[1]), first.columns)
+    rest = match(similarity[leading:, left])
+    rows = np.concatenate([first.rows, leading + rest.rows])
+    columns = np.concatenate([first.columns, left[rest.columns]])
+    return Match(rows, columns, similarity[rows, columns])
 
 
 def show_matches(
@@ -50,7 +65,8 @@ def show_matches(
             continue
         # Signs follow one rule in both, so an opposite pattern is no match.
         flat = (each.reshape(len(each), -1) for each in (ours, theirs))
-        paired = match(CORRELATIONS[settings.correlation](*flat))
+        similarity = CORRELATIONS[settings.correlation](*flat)
+        paired = match_leading_first(similarity, settings.most_reproducible)
         table = pd.DataFrame(
             {
                 "component": np.array(component_names(len(ours)))[paired.rows],

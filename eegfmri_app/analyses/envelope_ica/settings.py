@@ -1,4 +1,5 @@
-"""Settings of `envelope-ica`. The defaults are those of Jiricek et al. (2025)."""
+"""Settings of `envelope-ica`. The defaults are those of Jiricek et al. (2025), but for
+`longest_outlier_s`, `values_per_weight`, `density` and `correlation`."""
 
 from typing import Any, Literal, TypeAlias
 

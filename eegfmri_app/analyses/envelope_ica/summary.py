@@ -88,7 +88,8 @@ def summarise_level(
             main, figures.labels(table), f"at {level}s"
         )
     tiles = figures.Tiles(group, whole, settings)
-    figures.add_cards(section, table, tiles.of(patterns), list(settings.bands), main)
+    shown = found.relative_amplitudes[order] if level == "source" else patterns
+    figures.add_cards(section, table, tiles.of(shown), list(settings.bands), main, level)
     section.blocks += later.blocks
     show_matches(section, group, whole, patterns, [off for off in scanner_off if off], settings)
     show_results(section, results)
@@ -110,6 +111,7 @@ def _describe(
         "subjects. They are in order of split-half reproducibility where it is known, else of "
         "stability."
     )
+    section.methods.append(f"At {whole.level}s, {count} components were estimated.")
     if count < settings.components:
         section.attention.append(
             f"At {whole.level}s there are {count} components, not {settings.components}: the "

@@ -7,7 +7,9 @@ import pytest
 
 from benchmarks.envelope_tests import p_values
 from eegfmri_app.analyses.envelope_ica import overlap
+from eegfmri_app.analyses.envelope_ica.decompose import Decomposition
 from eegfmri_app.analyses.envelope_ica.reproducibility import Patterns, joint_similarity
+from eegfmri_app.analyses.envelope_ica.scanner_off import match_leading_first
 from eegfmri_app.simulate.plants.pattern_maps import simulate_patterns
 from eegfmri_app.stats.matching import pearson, spearman
 
@@ -44,6 +46,26 @@ def test_the_published_form_takes_bold_somewhere_else_for_overlap():
     assert rates("elsewhere")["colocation against coupling, as published"] > 0.3
 
 
+def test_smooth_components_among_noisy_ones_are_not_taken_for_colocation():
+    rng, fired = np.random.default_rng(0), []
+    smoothness = np.array([3, 3, 3, 1, 1])
+    for _ in range(400):
+        table = 0.05 * np.outer(smoothness, smoothness) * rng.uniform(0.5, 1.5, (5, 5))
+        tests = overlap.colocation_test, overlap.colocation_as_published
+        fired.append([test(table, 119, rng).p[0] < 0.05 for test in tests])
+    ours, published = np.mean(fired, axis=0)
+    assert ours < 0.08
+    assert published > 0.25
+
+
+def test_few_components_without_bold_go_to_the_most_reproducible_patterns():
+    similarity = np.array([[0.8, 0.1], [0.1, 0.7], [0.9, 0.9]])
+    assert match_leading_first(similarity, 5).rows.tolist() == [0, 1]
+    similarity = np.array([[0.1, 0.8, 0.7], [0.3, 0.9, 0.0], [0.0, 0.0, 0.2]])
+    paired = match_leading_first(similarity, 1)
+    assert (paired.columns.tolist(), paired.similarity.tolist()) == ([1, 0, 2], [0.8, 0.3, 0.2])
+
+
 def test_leaving_the_subject_out_removes_the_circular_similarity():
     study = simulate_patterns(np.random.default_rng(0), "uncoupled")
     subjects = [
@@ -67,3 +89,9 @@ def test_bands_count_in_spatial_similarity_by_their_share_of_the_pattern():
     pattern = np.array([[-3 * np.sin(wave), np.cos(wave)]])
     similarity = overlap.spatial_similarity(pattern, np.sin(wave)[None], pearson)
     assert similarity.item() == pytest.approx(0.75)
+
+
+def test_the_drawn_pattern_peaks_at_its_source_and_in_its_band_though_that_band_is_weak():
+    r, spread = np.array([[[0.1, 0.1], [0.9, 0.8]]]), np.array([[100.0, 100.0], [1.0, 3.0]])
+    found = Decomposition(np.arctanh(r), spread, (), np.ones(1), 1.0, 100, True)
+    np.testing.assert_allclose(found.relative_amplitudes, [[[0.1, 0.1], [0.45, 1.2]]])

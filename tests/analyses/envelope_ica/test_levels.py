@@ -68,7 +68,6 @@ def test_all_of_the_papers_tests_are_listed_and_reproducibility_fires(group):
     assert p["reproducibility at electrodes", "all bands"] < 0.05
     assert set(tests.query("question == 'overlap' and calibrated")["test"]) == {
         "colocation with own signature",
-        "colocation with own signature, by ranks",
         "colocation against coupling",
         "agreement with BOLD networks",
     }
