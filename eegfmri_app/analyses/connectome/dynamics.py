@@ -43,15 +43,14 @@ def _lengths(values: Floats) -> Floats:
     return np.sqrt(np.einsum("we,we->e", values, values)) + np.float32(1e-20)
 
 
-def _refilled(basis: Floats, left: Floats) -> Floats:
-    """(windows, edges) that are without `basis`, with something unrelated to it put back there.
+def _refilled(basis: Floats, left: Floats, noise: Floats) -> Floats:
+    """(windows, edges) that are without `basis`, with as much put there as chance would.
 
     The gap would be shared with the real EEG and with no shifted one, which raises information.
-    The filling is the series itself, moved in time, and in frequency by two cycles to a run.
+    `noise` is white noise averaged in the same windows.
     """
-    wave = np.sqrt(2) * np.cos(4 * np.pi * np.arange(len(left)) / len(left))
-    filling = np.roll(left, len(left) // 3, axis=0) * wave.astype(np.float32)[:, None]
-    return left + basis @ (basis.T @ filling)
+    outside = _without(basis, noise)
+    return left + (noise - outside) * (_lengths(left) / _lengths(outside).mean())
 
 
 def shifted_coupling(
@@ -61,6 +60,7 @@ def shifted_coupling(
     usable: Bools,
     shifts: Ints,
     bins: int,
+    rng: np.random.Generator,
     basis: Floats | None = None,
 ) -> Floats:
     """(measures, bands, shifts, edges) for each of `MEASURES`.
@@ -79,7 +79,11 @@ def shifted_coupling(
     width = max(_BLOCK_VALUES // len(windows), 16)
     for block in (np.s_[start : start + width] for start in range(0, edges, width)):
         bold = _without(basis, correlations[:, block])
-        histograms = Histograms(_refilled(basis, bold), bins)
+        filled = bold
+        if basis.shape[1] > 1:
+            noise = window_means(rng.standard_normal((len(usable), bold.shape[1])), windows)
+            filled = _refilled(basis, bold, noise)
+        histograms = Histograms(filled, bins)
         bold /= _lengths(bold)
         for band in range(bands):
             kept = coherence[band, usable, block].astype(np.float32)

@@ -145,7 +145,7 @@ def run_arrays(
     shifts = dynamics.even_shifts(int(usable.sum()), settings.shifts)
     correlations = window_correlations(series.bold, windows)
     plain = dynamics.shifted_coupling(
-        coherence, correlations, windows, usable, shifts, settings.bins
+        coherence, correlations, windows, usable, shifts, settings.bins, rng
     )
     arrays = {
         "bold": window_correlations(series.bold, whole_run(series.usable))[0],
@@ -163,6 +163,7 @@ def run_arrays(
             usable,
             shifts,
             settings.bins,
+            rng,
             slow_basis(series.stimulus, windows),
         )
         arrays |= {f"{m}_adjusted": v for m, v in zip(dynamics.MEASURES, adjusted, strict=True)}

@@ -14,6 +14,7 @@ from eegfmri_app.analyses.regions import Regions
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.simulate.plants.connectivity_series import TR_S, planted_states, region_run
 from eegfmri_app.stats.information import Histograms
+from eegfmri_app.stats.stimulus import boxcar_stimulus, task_adjustment
 from eegfmri_app.stats.windows import sliding_windows, window_correlations, window_means
 
 REGIONS = 15
@@ -83,7 +84,7 @@ def information_excess_t(make_run, runs):
     rng, excess = np.random.default_rng(0), []
     settings = SETTINGS.model_copy(update={"scrambles": 0, "shifts": 8})
     for _ in range(runs):
-        run = make_run(rng.standard_normal((1, 240, 190)), rng.standard_normal((240, 20)), rng)
+        run = make_run(rng.standard_normal((1, 240, 435)), rng.standard_normal((240, 30)), rng)
         arrays = run_arrays(run, usable_windows(run.usable, TR_S, settings), settings, rng)
         by_shift = arrays.get("information_adjusted", arrays["information"])[0].mean(axis=1)
         excess.append(by_shift[0] - by_shift.mean())
@@ -92,19 +93,26 @@ def information_excess_t(make_run, runs):
 
 def test_eeg_that_only_drifts_is_not_coupled():
     def drifting(coherence, bold, rng):
-        drift = np.linspace(-1, 1, 240)[:, None] * rng.standard_normal(190)
+        drift = np.linspace(-1, 1, 240)[:, None] * rng.standard_normal(435)
         return RunSeries(coherence + drift, bold, np.arange(240) > 3)
 
-    assert abs(information_excess_t(drifting, 40)) < 3
+    assert abs(information_excess_t(drifting, 60)) < 3
 
 
-def test_removing_a_task_does_not_make_coupling():
-    blocks = np.column_stack([np.arange(240) // 30 % 4 == kind for kind in (1, 2, 3)]) * 1.0
+@pytest.mark.parametrize("in_bold", [0, 2])
+def test_removing_a_task_does_not_raise_information(in_bold):
+    times_s = (np.arange(240) + 0.5) * TR_S
+    onsets_s = np.arange(45, 480, 90)
+    events = pd.DataFrame({"onset": onsets_s, "duration": 45.0, "trial_type": list("ababa")})
+    boxcars = boxcar_stimulus(events, times_s, TR_S, ["a", "b"])
+    stimulus = np.hstack([boxcars, task_adjustment(events, times_s)])
 
     def with_task(coherence, bold, rng):
-        return RunSeries(coherence, bold, np.ones(240, bool), bold, blocks)
+        coherence = coherence + boxcars @ rng.standard_normal((2, 435))
+        bold = bold + in_bold * boxcars[:, :1] * rng.standard_normal((240, 1))
+        return RunSeries(coherence, bold, np.ones(240, bool), bold, stimulus)
 
-    assert abs(information_excess_t(with_task, 80)) < 3
+    assert -8 < information_excess_t(with_task, 50) < 2.5
 
 
 def test_the_ring_leaves_out_volumes_that_lie_only_in_dropped_windows():
@@ -120,7 +128,8 @@ def test_each_shift_equals_rolling_the_usable_volumes_and_windowing_again():
     run.coherence[:, ~usable] = np.nan
     usable, windows = dynamics.ring(sliding_windows(usable, 30, 2, 0.2), 120)
     bold = window_correlations(run.bold, windows)
-    found = dynamics.shifted_coupling(run.coherence, bold, windows, usable, np.array([0, 31]), 5)
+    shifts, rng = np.array([0, 31]), np.random.default_rng(0)
+    found = dynamics.shifted_coupling(run.coherence, bold, windows, usable, shifts, 5, rng)
     for place, shift in enumerate([0, 31]):
         rolled = run.coherence[0].copy()
         rolled[usable] = np.roll(rolled[usable], -shift, axis=0)
