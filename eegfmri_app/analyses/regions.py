@@ -122,7 +122,7 @@ def common_regions(atlases: Sequence[Regions], covered: Mapping[str, Bools]) -> 
         where = ", ".join(runs[lacks]) if lacks.sum() <= 3 else f"{lacks.sum()} runs"
         lost.append(f"{name} ({where})")
     note = f"Left out for want of sources or BOLD coverage: {'; '.join(lost)}." if lost else ""
-    return _enough(kept, note), note
+    return _enough(np.asarray(kept), note), note
 
 
 def _enough(kept: Bools, note: str) -> Bools:

@@ -55,7 +55,8 @@ class Planner:
             members[self._member(run.pair)].append(index)
         for pair in filter(is_on_hold, subject.pairs):
             aligned_before = RUN.path(self.command.out_dir, pair.entities).exists()
-            if aligned_before and members.pop(self._member(pair), None):
+            if aligned_before and self._member(pair) in members:
+                del members[self._member(pair)]
                 warn(
                     f"The analyses of {stem(dict(self._member(pair)))} stay as they were, since "
                     f"they hold {stem(pair.entities)}, which cannot run now. To leave that run "

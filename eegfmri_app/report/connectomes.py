@@ -90,7 +90,11 @@ def _outline(view: str) -> list[Floats]:
     axes = new_figure().add_subplot()
     plot_brain_schematics(axes, view)
     to_mm = [(patch.get_path(), patch.get_transform() - axes.transData) for patch in axes.patches]
-    return [line for path, move in to_mm for line in path.to_polygons(move, closed_only=False)]
+    return [
+        np.asarray(line)
+        for path, move in to_mm
+        for line in path.to_polygons(move, closed_only=False)
+    ]
 
 
 def glass_brains(

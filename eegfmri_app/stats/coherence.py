@@ -52,7 +52,7 @@ def imaginary_coherence(
     offsets = segment_offsets(length, segment)
     result = np.empty((len(bins), len(starts), regions * (regions - 1) // 2), np.float32)
     block = max(1, _BLOCK_VALUES // (regions**2 * int(used.sum())))
-    transform = _transform(segment, used)
+    transform = _transform(segment, np.asarray(used))
     pieces = np.lib.stride_tricks.sliding_window_view(series, segment, axis=1).swapaxes(0, 1)
     for first in range(0, len(starts), block):
         taken = pieces[starts[first : first + block, None] + offsets]

@@ -19,6 +19,8 @@ from eegfmri_app.stats.stimulus import trial_types
 from eegfmri_app.stats.windows import window_means
 
 _STATIONARY = "same phases added to all regions; search redone"
+# The EEG's surrogates are smoother than stationary data with lasting peaks.
+_UNCALIBRATED = ("paper", "states-eeg", "state-eeg")
 _EITHER = "either modality stationary; search and match redone"
 _SEPARATE = "each edge given its own phases"
 
@@ -100,7 +102,7 @@ class Tester:
         self, test: str, question: Question, null: str, targets: Sequence[str], *columns: Floats
     ) -> list[Result]:
         """`columns` are the statistic, p and p_family of each target."""
-        calibrated, count = not test.startswith("paper"), len(self.subjects)
+        calibrated, count = not test.startswith(_UNCALIBRATED), len(self.subjects)
         return [
             Result(test, target, question, null, calibrated, count, value, p, max(p, family))
             for target, value, p, family in zip(targets, *columns, strict=True)
