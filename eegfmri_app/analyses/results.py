@@ -19,7 +19,7 @@ COLUMNS = {
     "question": "coupling (a link in time between EEG and BOLD), overlap, stability, task or "
     "difference.",
     "null": "The null hypothesis, in a few words.",
-    "calibrated": "false for a test that fires too often, such as a paper's that is kept to compare.",
+    "calibrated": "false for a test that fires too often, and is kept only for comparison.",
     "n": "Number of subjects, or of volumes for a single subject.",
     "statistic": "The test's statistic.",
     "p": "Corrected over voxels or edges.",
