@@ -73,6 +73,7 @@ def test_both_levels_run_as_under_singularity(image, tiny_study, tmp_path):
         folder.mkdir()
         folder.chmod(0o777)
     (foreign / "numpy.py").write_text("raise ImportError('the host\\'s NumPy')")
+    (foreign / "short.toml").write_text("[task.denoise]\nconfounds = []")
     mounts = [
         f"--volume={m}" for m in (f"{tiny_study}:/data:ro", f"{out}:/out", f"{foreign}:/host:ro")
     ]
@@ -90,6 +91,6 @@ def test_both_levels_run_as_under_singularity(image, tiny_study, tmp_path):
     ]
     for level in ("participant", "group"):
         words = ["/data", "/out", level, "--participant-label", "01", "--analyses", "power", "task"]
-        app(*words, command=[*inside, "eegfmri-app"])
+        app(*words, "--config", "/host/short.toml", command=[*inside, "eegfmri-app"])
     assert list(table(out / "sub-01" / "sub-01_runs.tsv")["status"]) == ["done"]
     assert len(numbers(out / "sub-01" / "task")) > 20 and (out / "group.html").is_file()
