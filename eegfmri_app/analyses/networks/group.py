@@ -141,6 +141,8 @@ def _present(
 def _finding(matches: Matches) -> str:
     def told(name: str) -> str:
         overlap = matches.overlaps[name]
+        if name != "bold":
+            return f"{overlap.dice.mean():.2f} (for which there is no calibrated test)"
         verdict = "more than" if overlap.mean_p < ALPHA else "not clearly more than"
         chance = f"{verdict} the {overlap.null.mean():.2f} of chance"
         return f"{overlap.dice.mean():.2f} ({chance}, p = {overlap.mean_p:.2g})"

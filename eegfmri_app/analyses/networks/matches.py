@@ -95,8 +95,9 @@ def dice_table(matches: Matches) -> pd.DataFrame:
 
 def results(matches: Matches, subjects: int) -> list[Result]:
     def row(test: str, target: str, value: float, p: float, p_family: float) -> Result:
-        calibrated = not test.startswith("paper")
-        null = _MOVED if calibrated else _ALL_PAIRS
+        papers = test.startswith("paper")
+        # Those of the EEG fire too often with dipoles at random places: see docs/calibration.md.
+        calibrated, null = not papers and "eeg" not in test, _ALL_PAIRS if papers else _MOVED
         return Result(test, target, "overlap", null, calibrated, subjects, value, p, p_family)
 
     means, singles, papers = [], [], []
