@@ -1,0 +1,1 @@
+"""How often the analyses' tests fire on simulated studies, with an effect and without."""
