@@ -180,7 +180,10 @@ def cautions(table: pd.DataFrame, where: str) -> list[str]:
     linked = table["bold_p"] < 0.05
     doubts = {
         "follow head movement": table["movement_r"].abs() > _MOST_ARTIFACT_R,
-        "follow the leftover scanner artifact": table["scanner_r"].abs() > _MOST_ARTIFACT_R,
+        "follow the leftover scanner artifact, or are rhythms at a slice frequency": table[
+            "scanner_r"
+        ].abs()
+        > _MOST_ARTIFACT_R,
         "have a BOLD cluster but vary between starts of ICA": linked
         & (table["stability"] < _LEAST_QUALITY),
     }

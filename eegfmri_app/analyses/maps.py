@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import nibabel as nib
 import numpy as np
@@ -13,11 +13,20 @@ from eegfmri_app.analyses.results import ALPHA, Question, Result
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_image
-from eegfmri_app.stats.clusters import ClusterTest, cluster_test, family_p, grid_adjacency
+from eegfmri_app.stats.clusters import (
+    ClusterTest,
+    cluster_test,
+    family_p,
+    family_significant,
+    grid_adjacency,
+)
 from eegfmri_app.stats.glm import Estimate, t_to_z
+
+K = TypeVar("K")
 
 SUBJECT_Z = 3.1
 """Where a single subject's map is drawn solid: p < 0.001 on each side, uncorrected."""
+_MOST_NAMED = 5
 _LEAST_COVERAGE = 0.8
 """A voxel is tested where at least this share of the subjects have it."""
 CLUSTER_COLUMNS = {
@@ -74,12 +83,17 @@ class GroupMap:
     test: ClusterTest
     clusters: pd.DataFrame
     subjects: int
+    mask: Bools
+    """The voxels that were tested."""
 
-    @property
-    def significant(self) -> nib.Nifti1Image:
-        """The z map inside the clusters with p < 0.05."""
-        z = self.images["z"]
-        return nib.Nifti1Image(z.get_fdata() * (self.images["p"].get_fdata() < ALPHA), z.affine)
+
+def significant_parts(maps: dict[K, GroupMap]) -> dict[K, nib.Nifti1Image]:
+    """Each z map inside its clusters with p < 0.05, corrected over all the maps."""
+    tests, parts = [each.test for each in maps.values()], {}
+    for index, (key, each) in enumerate(maps.items()):
+        z, passed = each.images["z"], family_significant(tests, index, ALPHA)
+        parts[key] = to_image(z.get_fdata()[each.mask] * passed, each.mask, z.affine)
+    return parts
 
 
 def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
@@ -114,7 +128,7 @@ def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
     p[mask] = np.concatenate([[1.0], test.p])[test.labels]
     images["p"] = to_image(p.ravel(), np.ones(mask.shape, bool), first.affine)
     points_mni = nib.affines.apply_affine(first.affine, np.argwhere(mask))
-    return GroupMap(images, test, _cluster_table(test, z, points_mni), len(having))
+    return GroupMap(images, test, _cluster_table(test, z, points_mni), len(having), mask)
 
 
 def _cluster_table(test: ClusterTest, z: Floats, points_mni: Floats) -> pd.DataFrame:
@@ -157,13 +171,15 @@ def cluster_table(tests: dict[str, dict[str, GroupMap]]) -> pd.DataFrame:
 def describe_clusters(maps: dict[str, GroupMap], results: list[Result], peaks: bool = True) -> str:
     """In words, the maps that pass the correction over all targets, and where they peak."""
     found = []
-    for each, result in zip(maps.values(), results, strict=True):
+    pairs = zip(maps.values(), results, strict=True)
+    for each, result in sorted(pairs, key=lambda pair: -abs(pair[1].statistic)):
         if result.p_family < ALPHA:
             peak = each.clusters.iloc[0]
             place = f", peak at {peak['x']:.0f}, {peak['y']:.0f}, {peak['z']:.0f} mm" * peaks
             sign = "positive" if peak["mass"] > 0 else "negative"
             found.append(f"{result.target} ({sign}{place}; p = {result.p_family:.2g})")
-    return "; ".join(found) if found else "none"
+    more = [f"and {len(found) - _MOST_NAMED} smaller"] * (len(found) > _MOST_NAMED)
+    return "; ".join(found[:_MOST_NAMED] + more) or "none"
 
 
 def describe_method(forming_p: float) -> str:

@@ -61,7 +61,8 @@ def group_level(command: Command) -> int:
         write_settings(command.out_dir, {}, used)
         _write_overview(command, cohort, records, [*failed, *skipped, *notes])
         tidy(command.out_dir / "group")
-        report = write_report(command.out_dir, "group", control)
+        subjects = [f"sub-{label}" for label in cohort.labels]
+        report = write_report(command.out_dir, "group", control, subjects)
     code = max((outcome.exit_code for outcome in outcomes.values()), default=0)
     for name in command.analyses or ():
         statuses = {outcomes[job].status for job in jobs[name]}

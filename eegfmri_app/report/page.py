@@ -1,5 +1,6 @@
 """Gathering the saved sections into one self-contained page."""
 
+from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -46,12 +47,29 @@ def _remarks(sections: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     return remarks
 
 
-def write_report(out_dir: Path, name: str, negative_control: bool) -> Path:
-    """Write `<name>.html` from the folder `name`, which is `sub-X` or `group`."""
+def _preprocessing(out_dir: Path, subjects: Sequence[str]) -> list[dict[str, Any]]:
+    """The subjects' sections before the analyses, without their figures."""
+    sections = [
+        section | {"blocks": []}
+        for subject in subjects
+        for section in load_sections(out_dir / subject)
+        if section["topic"].split()[0] in _STAGES
+    ]
+    return sorted(sections, key=_place)
+
+
+def write_report(
+    out_dir: Path, name: str, negative_control: bool, subjects: Sequence[str] = ()
+) -> Path:
+    """Write `<name>.html` from the folder `name`, which is `sub-X` or `group`.
+
+    A group's `subjects` are linked to, and their preprocessing opens its methods.
+    """
     sections = sorted(load_sections(out_dir / name), key=_place)
     for index, section in enumerate(sections):
         section["anchor"] = f"section-{index}"
     analysed = [s for s in sections if s["topic"].split()[0] not in _STAGES]
+    described = [*(_preprocessing(out_dir, subjects) if subjects else ()), *sections]
     assets = files("eegfmri_app.report") / "assets"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
@@ -61,9 +79,9 @@ def write_report(out_dir: Path, name: str, negative_control: bool) -> Path:
         sections=sections,
         attention=_remarks(sections, "attention"),
         findings=_remarks([*analysed, *(s for s in sections if s not in analysed)], "findings"),
-        methods=_merged(sections, "methods"),
-        references=sorted(_merged(sections, "references")),
-        reports={path.stem for path in out_dir.glob("sub-*.html")} if name == "group" else set(),
+        methods=_merged(described, "methods"),
+        references=sorted(_merged(described, "references")),
+        reports={subject for subject in subjects if (out_dir / f"{subject}.html").exists()},
         explorer=explorable_maps(out_dir / name),
         style=Markup((assets / "page.css").read_text("utf-8")),
         script=Markup((assets / "page.js").read_text("utf-8")),

@@ -19,7 +19,7 @@ TWO_BANDS = Settings(bands={"theta": (4, 8), "alpha": (8, 12)}, cluster_forming_
 
 def measures(data, settings, good=None):
     good = np.ones(data.shape[1], bool) if good is None else good
-    spectra = method.epoch_spectra(data, good, np.array([0]), data.shape[1])
+    spectra = method.epoch_spectra(data, good, np.array([0]), data.shape[1], settings.taper)
     values = method.spectral_measures(spectra, np.fft.rfftfreq(data.shape[1], 1 / 250), settings)
     return dict(zip([r.name for r in method.list_regressors(settings)], values[0], strict=True))
 
@@ -30,7 +30,7 @@ def sines(**amplitudes):
 
 
 def test_measures_follow_the_papers_equations():
-    settings = Settings(weightings={"ramp": ((20, 0), (40, 1))})
+    settings = Settings(taper="none", weightings={"ramp": ((20, 0), (40, 1))})
     found = measures(5 + sines(hz10=2, hz30=1, hz60=9), settings)
     assert found["alphaAbsolute"] == pytest.approx(2) and found["deltaAbsolute"] < 1e-20
     assert found["alphaRelative"] == pytest.approx(0.8)
@@ -42,6 +42,13 @@ def test_bad_samples_of_a_usable_epoch_add_no_power():
     data, good = sines(hz10=2), np.arange(500) >= 100
     data[:, :100] = 1e4
     assert measures(data, Settings(), good)["alphaAbsolute"] == pytest.approx(2, rel=0.06)
+
+
+def test_the_taper_keeps_a_strong_rhythm_out_of_the_next_band():
+    alpha = np.sin(2 * np.pi * 10.25 * np.arange(500) / 250)[None]
+    plain, tapered = (measures(alpha, Settings(taper=taper)) for taper in ("none", "hann"))
+    assert plain["betaRelative"] > 0.02 and tapered["betaRelative"] < 0.001
+    assert tapered["alphaAbsolute"] == pytest.approx(0.5, rel=0.01)
 
 
 def test_a_band_between_the_spectral_lines_is_refused():

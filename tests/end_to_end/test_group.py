@@ -93,6 +93,7 @@ def test_reports_work_offline_in_a_browser(out, name):
         page.click("#slices", position={"x": 150, "y": 150})
         assert page.inner_text("#readout") != readout
         if name == "group":
+            assert "gradient" in page.inner_text("#methods").lower()
             page.locator("th").first.dblclick()
             assert page.locator("td a").first.get_attribute("href") == "sub-03.html"
         else:

@@ -6,7 +6,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.maps import SUBJECT_Z, GroupMap
+from eegfmri_app.analyses.maps import SUBJECT_Z, GroupMap, significant_parts
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.report.brain import map_rows, peak_mni
 from eegfmri_app.report.section import ReportSection, literal, new_figure
@@ -25,7 +25,8 @@ def new_section(settings: Settings) -> ReportSection:
         "power",
         "BOLD against EEG power",
         methods=[
-            f"The EEG spectrum of each volume gave absolute and relative power ({bands} Hz) and "
+            f"The EEG spectrum of each volume (taper: {settings.taper}) gave "
+            f"absolute and relative power ({bands} Hz) and "
             "the root-mean-square frequency (Labounek 2018). Each was convolved with the canonical "
             f"response and fitted to the BOLD (smoothed by {smoothing_mm:g} mm) in a GLM of its "
             "own, prewhitened for AR(1) plus white noise."
@@ -78,10 +79,10 @@ def show_group_maps(
     section: ReportSection, maps: dict[str, GroupMap], title: str, task: bool
 ) -> None:
     images = {name: each.images["z"] for name, each in maps.items()}
-    solid = {name: each.significant for name, each in maps.items()}
+    solid = significant_parts(maps)
     section.add_figure(
         map_rows(images, "z", solid=solid),
-        f"{title}. Clusters with p < 0.05, corrected over voxels, are solid; the rest is faint."
+        f"{title}. Clusters with p < 0.05, corrected over voxels and regressors, are solid."
         + f" {_SHARED_TASK}" * task,
     )
 

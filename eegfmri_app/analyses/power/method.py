@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.arrays import Bools, Floats, Ints
@@ -33,18 +33,21 @@ def list_regressors(settings: Settings) -> list[Regressor]:
     return [Regressor(name, electrodes, edges) for electrodes in sets for name, edges in measures]
 
 
-def epoch_spectra(data: Floats, good: Bools, starts: Ints, length: int) -> Floats:
+def epoch_spectra(
+    data: Floats, good: Bools, starts: Ints, length: int, taper: str = "hann"
+) -> Floats:
     """(epochs, lines) power of each spectral line, averaged over the (channels, samples).
 
     Bad samples are left out, and the power is scaled up for their share.
     """
     spectra = np.zeros((len(starts), length // 2 + 1))
+    window = signal.get_window("boxcar" if taper == "none" else taper, length)
     for spectrum, start in zip(spectra, starts, strict=True):
         epoch, kept = data[:, start : start + length], good[start : start + length]
-        if kept.any():
+        if window[kept].any():
             centred = np.where(kept, epoch - epoch[:, kept].mean(axis=1, keepdims=True), 0)
-            lines = np.abs(fft.rfft(centred.astype(float))) ** 2
-            spectrum[:] = 2 * lines.mean(axis=0) / (length * kept.sum())
+            lines = np.abs(fft.rfft(centred * window)) ** 2
+            spectrum[:] = 2 * lines.mean(axis=0) / (length * np.square(window[kept]).sum())
     return spectra
 
 

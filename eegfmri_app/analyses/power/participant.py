@@ -80,7 +80,7 @@ def participant(member: Member, settings: Settings) -> None:
         long = table.rename_axis(columns="trial_type").stack().rename("effect").reset_index()
         about = {"effect": {"Description": "In standard deviations of the convolved regressor."}}
         write_table(member.path(outputs.STIMULUS), long, about)
-        figures.show_stimulus(section, table, "effect (standard deviations)")
+        figures.show_stimulus(section, table, "effect (SD)")
     section.methods += dict.fromkeys(fit.denoising for _, fit in fits)
     section.save(member.out_dir, member.entities)
 
@@ -126,7 +126,7 @@ def _measures(run: AlignedRun, eeg: AlignedEeg, settings: Settings) -> Floats:
                 f"`power.electrodes.{label}` names. It has: {', '.join(eeg.info.ch_names)}."
             )
         data = eeg.data[[rows[name.casefold()] for name in names]] if label else eeg.data
-        spectra = epoch_spectra(data, eeg.good, epochs.starts, epochs.length)
+        spectra = epoch_spectra(data, eeg.good, epochs.starts, epochs.length, settings.taper)
         measures.append(spectral_measures(spectra, frequencies_hz, settings))
     return np.hstack(measures)
 

@@ -1,6 +1,7 @@
 """Settings of `power`."""
 
 from itertools import pairwise
+from typing import Literal
 
 from pydantic import Field, model_validator
 
@@ -18,6 +19,11 @@ class Settings(Section):
     )
     spectrum_hz: Band = Field(
         (0, 40), description="The range whose power is the whole, for relative power."
+    )
+    taper: Literal["hann", "none"] = Field(
+        "hann",
+        description="Window of each volume's spectrum. With none, as in the paper, a strong rhythm "
+        "leaks into the next band, which then shows that rhythm's map.",
     )
     weightings: dict[Label, tuple[tuple[float, float], ...]] = Field(
         {},

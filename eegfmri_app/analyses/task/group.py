@@ -81,12 +81,12 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
         clusters = group_maps.cluster_table(tests)
         write_table(group.path(outputs.CLUSTERS), clusters, group_maps.CLUSTER_COLUMNS)
         z_maps = {key: each.images["z"] for key, each in found.items()}
-        solid = {
-            key: summary.within(
-                each.images.get("change", z_maps[key]), each.significant.get_fdata() != 0
-            )
-            for key, each in found.items()
-        }
+        solid = {}
+        for is_bold in (True, False):
+            family = {key: each for key, each in found.items() if (key[1] is None) == is_bold}
+            for key, part in group_maps.significant_parts(family).items():
+                place = found[key].images.get("change", z_maps[key])
+                solid[key] = summary.within(place, part.get_fdata() != 0)
         section.findings += summary.describe_peaks(
             z_maps, solid, "clusters with a corrected p < 0.05"
         )
