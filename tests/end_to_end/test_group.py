@@ -17,6 +17,9 @@ from tests.conftest import simulate
 from tests.report.browser import opened
 
 SPACE = "space-MNI152NLin2009aSym"
+VOLUMES = 280
+"""envelope-ica's filter and confounds leave 160 volumes under 20 degrees of freedom, and the mean
+of three such maps peaks in noise."""
 OPTIONS = ("--head-model", "template", "--permutations", "99")
 ANALYSES = ("--analyses", "power", "envelope-ica")
 FIRST = ("--participant-label", "01", *OPTIONS, "--analyses", "power")
@@ -24,7 +27,9 @@ FIRST = ("--participant-label", "01", *OPTIONS, "--analyses", "power")
 
 @pytest.fixture(scope="module")
 def study(built_once):
-    return built_once("group", lambda folder: simulate(folder, "--subjects=3", "--volumes=160"))
+    return built_once(
+        "group", lambda folder: simulate(folder, "--subjects=3", f"--volumes={VOLUMES}")
+    )
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +63,7 @@ def test_planted_rhythms_come_back_in_their_places_with_their_bold_signs(study, 
         [np.load(path)[f"{rhythm.name}_amplitude"] for path in sorted(study.rglob("*_truth.npz"))]
     )
     used = courses["usable"].to_numpy() & (courses["time"] > 0)
-    volumes = (courses["recording"].factorize()[0] * 160 + courses["time"] // 2).astype(int)
+    volumes = (courses["recording"].factorize()[0] * VOLUMES + courses["time"] // 2).astype(int)
     r = [
         np.corrcoef(truth[volumes[used]], c[used])[0, 1]
         for _, c in courses.filter(regex=r"^ic\d").items()

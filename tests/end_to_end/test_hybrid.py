@@ -87,7 +87,7 @@ def test_one_subject_gives_a_group_report_that_says_what_was_left_out(out):
 def test_the_derivatives_are_valid_and_load_in_pybids_and_mne(out):
     validator = Path(sys.executable).with_name("bids-validator-deno")
     assert "BIDS compatible" in installed.run(validator, out, "--ignoreWarnings")
-    layout = bids.BIDSLayout(out, validate=False, is_derivative=True, ignore=["work"])
+    layout = bids.BIDSLayout(out, validate=False, is_derivative=True)
     (bold,) = layout.get(suffix="bold", desc="preproc", extension=".nii.gz")
     assert bold.get_metadata()["RepetitionTime"] == 2 and bold.get_image().shape[3] == 156
     (header,) = layout.get(suffix="eeg", desc="clean", extension=".vhdr")
