@@ -83,7 +83,8 @@ def label(analysis: str, rows: pd.DataFrame) -> pd.DataFrame:
     role = pd.Series("", rows.index)
     role[holds] = "first"
     role[holds & (rows["seed"] >= FIRST_FURTHER_SEED)] = "further"
-    role[rows["scenario"].isin(plan.effects) | of_task] = "power"
+    role[rows["scenario"].isin(plan.effects)] = "power"
+    role[of_task] = "power" if plan.tests_task else "unadjusted"
     role[task & twin & ~adjusted] = "unadjusted"
     role[~task & adjusted] = ""  # A second look at the same study.
     return rows.assign(role=role)

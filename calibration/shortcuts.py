@@ -25,7 +25,9 @@ from eegfmri_app.analyses.hrf import reporting as hrf_reporting
 from eegfmri_app.analyses.hrf import summary as hrf_summary
 from eegfmri_app.analyses.hrf import uncertainty
 from eegfmri_app.analyses.networks import group as networks_group
+from eegfmri_app.analyses.power.outputs import STIMULUS
 from eegfmri_app.analyses.task import summary as task_summary
+from eegfmri_app.analyses.task.outputs import CONTRASTS
 from eegfmri_app.bids import writing
 from eegfmri_app.mri import denoise
 from eegfmri_app.report.section import ReportSection
@@ -33,7 +35,7 @@ from eegfmri_app.resources import atlases, networks
 from eegfmri_app.sources import space
 from eegfmri_app.steps import inverse
 
-_READ_BACK = ("stimulus.tsv", "contrasts.tsv")
+_READ_BACK = (STIMULUS.name, CONTRASTS.name)
 _SKIPPED = (
     components.courses_table,
     hrf_reporting.add_fit,

@@ -6,6 +6,7 @@ import pytest
 from calibration import real_noise
 from calibration.harness import Harness
 from calibration.head import make_head
+from calibration.hypotheses import HYPOTHESES, hypothesis_of
 from calibration.ledger import Ledger
 from calibration.plans import PLANS
 from calibration.rates import measure
@@ -60,6 +61,11 @@ def test_calibrated_tests_seldom_fire_without_an_effect(tests):
     assert sum(fired.values()) < 0.1 * sum(test.first.studies for test in tests if test.calibrated)
 
 
+def test_every_stated_null_is_tested(tests):
+    met = {(test.analysis, hypothesis_of(test.analysis, test.test)[0]) for test in tests}
+    assert met == {(name, i) for name, nulls in HYPOTHESES.items() for i in range(len(nulls))}
+
+
 def test_the_same_studies_expose_the_papers_tests(tests):
     exposed = {test.analysis for test in tests if not test.calibrated and test.first.family > 0.8}
     assert exposed >= {"states", "connectome", "hrf"}
@@ -80,11 +86,11 @@ def test_shared_movement_passes_for_coupling_only_with_the_papers_confounds(ledg
 def test_the_shortcuts_change_no_result(tmp_path, leadfields, monkeypatch):
     monkeypatch.setattr(ReportSection, "add_figure", lambda *_: None)
     harness = Harness(make_head(tmp_path, leadfields), ["power"])
-    runs = simulate_study(harness.head, "coupled", 1)
+    runs = simulate_study(harness.head, "task", 1)
     with harness.listening():
-        slow = harness.analyse("power", runs, "coupled", 1)
+        slow = harness.analyse("power", runs, "task", 1)
         with shortcuts():
-            assert harness.analyse("power", runs, "coupled", 1) == slow != []
+            assert harness.analyse("power", runs, "task", 1) == slow != []
 
 
 def test_real_eeg_finds_little_in_another_persons_real_bold(shared_data, built_once):
