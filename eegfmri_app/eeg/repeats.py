@@ -54,7 +54,7 @@ def fit_repeats(
     n_epochs, n_channels, n_samples = epochs.shape
     coefficients = fft.dct(epochs, norm="ortho")
     spans = _band_spans(n_epochs, n_channels, n_samples, highest_hz)
-    bands = [_Band(coefficients[:, :, span]) for span in spans]
+    bands = [_Band(coefficients[:, :, span], far_maps) for span in spans]
     del coefficients
 
     scores = np.ones((n_epochs, 1), np.float32)
@@ -94,7 +94,8 @@ class _Band:
     `whiten` comes first, then `fit`; each replaces what it found in the round before.
     """
 
-    def __init__(self, coefficients: Floats) -> None:
+    def __init__(self, coefficients: Floats, far_maps: bool) -> None:
+        self.far_maps = far_maps
         self.data = np.ascontiguousarray(coefficients.transpose(0, 2, 1), np.float32)
         # One dropout would otherwise spoil the first mean, and hide every mode.
         some = self.data[:: len(self.data) // _MEDIAN_OF + 1]
@@ -145,7 +146,10 @@ class _Band:
         """Regress on `scores`, and keep the maps and time courses that stand above the noise."""
         basis, triangle = np.linalg.qr(scores * self.weights[:, None])
         noisy = np.tensordot(basis.T * self.weights, self.white, 1) / self._noise
-        self.maps, map_gains = _shrinkage(noisy.reshape(-1, noisy.shape[2]))
+        # A strong rhythm seeps into the modes. If they could add maps, they would learn its own,
+        # the covariance would lose it, and the next round would take it all.
+        mapped = noisy if self.far_maps else noisy[:1]
+        self.maps, map_gains = _shrinkage(mapped.reshape(-1, noisy.shape[2]))
         courses, gains = _shrinkage(noisy.transpose(0, 2, 1).reshape(-1, noisy.shape[1]))
         core = courses.T @ noisy @ self.maps
         # A mode that shows only in other bands would bring nothing but noise to this one.
