@@ -18,6 +18,8 @@ from eegfmri_app.simulate.scene import (
 )
 from eegfmri_app.stats import hrf
 
+_DRIFT_HZ = 0.12
+
 
 @dataclass(frozen=True)
 class Rhythm:
@@ -69,7 +71,10 @@ class TaskResponse:
 def carrier(band_hz: tuple[float, float], samples: int, rng: np.random.Generator) -> Floats:
     """(samples,) a sine of unit deviation whose frequency wanders within a band."""
     wander = band_noise((0.1, 2.0), samples, rng)
-    frequency_hz = np.mean(band_hz) + np.ptp(band_hz) / 6 * wander
+    # Without a slow drift the phase would keep step with the scanner for the whole run, as no
+    # rhythm does, and a carrier at a multiple of 1 / TR would be removed as gradient artifact.
+    drift = band_noise((0.001, 0.1), samples, rng.spawn(1)[0])
+    frequency_hz = np.mean(band_hz) + np.ptp(band_hz) / 6 * wander + _DRIFT_HZ * drift
     return np.sqrt(2) * np.sin(2 * np.pi * (np.cumsum(frequency_hz) / SFREQ + rng.random()))
 
 
