@@ -49,7 +49,7 @@ def _remarks(sections: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
 
 def _preprocessing(out_dir: Path, subjects: Sequence[str]) -> list[dict[str, Any]]:
     """The subjects' sections before the analyses, without their figures."""
-    sections = [
+    sections: list[dict[str, Any]] = [
         section | {"blocks": []}
         for subject in subjects
         for section in load_sections(out_dir / subject)

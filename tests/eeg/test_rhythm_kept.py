@@ -9,7 +9,8 @@ from eegfmri_app.simulate.study import Study
 
 
 def test_pulse_removal_keeps_a_strong_rhythm_at_the_artifacts_own_frequencies():
-    study, info, rng = Study(volumes=140), cap(32), np.random.default_rng(0)
+    """With this seed, modes that may add scalp maps of their own take two thirds of it."""
+    study, info, rng = Study(volumes=140), cap(32), np.random.default_rng(6)
     scene = next(study.scenes(1))
     brain = scalp_eeg(grow(study.plants, scene, 0, True).dipoles, scene.times_s.size, 32, rng)
     positions = np.array([channel["loc"][:3] for channel in info["chs"]])
