@@ -1,5 +1,6 @@
 """A simulated study as a raw BIDS dataset."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ _EEG = Output("eeg", "eeg.vhdr", "The EEG.")
 _EEG_EVENTS = Output("eeg", "events.tsv", "The task, with the scanner off.")
 _CHANNELS = Output("eeg", "channels.tsv", "The EEG's channels.")
 TRUTH = Output("eeg", "truth.npz", "What was planted. It lies under `sourcedata`.")
+DRIFT_HZ = 0.12
 _RAW_SFREQ = 1000
 _DUMMY_VOLUMES = 2
 _README = """\
@@ -56,7 +58,7 @@ def write_subject(root: Path, study: Study, subject: int) -> None:
     rng = np.random.default_rng([study.seed, subject])
     shape, path = images.HeadShape.draw(rng), _T1W.path(root, {"sub": f"{subject:02d}"})
     write_image(path, images.t1w_image(shape, rng), {"MagneticFieldStrength": 3})
-    for scene in study.scenes(subject):
+    for scene in (replace(each, drift_hz=DRIFT_HZ) for each in study.scenes(subject)):
         activity, entities = (
             grow(study.plants, scene, study.seed, study.coupled),
             study.entities(scene),

@@ -29,6 +29,9 @@ class Scene:
     volumes: int
     tr_s: float
     events: pd.DataFrame | None
+    drift_hz: float = 0.0
+    """Slow change of the rhythms' frequencies. EEG under a scanner artifact needs it: a rhythm that
+    kept step with the TR for the whole run, as no real one does, would be removed with that."""
 
     @property
     def times_s(self) -> Floats:

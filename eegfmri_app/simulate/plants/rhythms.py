@@ -18,8 +18,6 @@ from eegfmri_app.simulate.scene import (
 )
 from eegfmri_app.stats import hrf
 
-_DRIFT_HZ = 0.12
-
 
 @dataclass(frozen=True)
 class Rhythm:
@@ -47,7 +45,7 @@ class Rhythm:
         samples = scene.times_s.size
         during_task = _softened(scene.busy.astype(float))
         amplitude = (1 + 2 * bursts(samples, rng)) * (1 + (self.task_gain - 1) * during_task)
-        waveform_v = self.size_v * amplitude * carrier(self.band_hz, samples, rng)
+        waveform_v = self.size_v * amplitude * carrier(self.band_hz, samples, rng, scene.drift_hz)
         bold = haemodynamic(amplitude, lambda lags_s: hrf.canonical(lags_s - self.delay_s))
         return Activity(
             (Dipole(self.position_mni, waveform_v),),
@@ -68,13 +66,13 @@ class TaskResponse:
         return Activity(blobs=(Blob(self.centres_mni, percent),))
 
 
-def carrier(band_hz: tuple[float, float], samples: int, rng: np.random.Generator) -> Floats:
+def carrier(
+    band_hz: tuple[float, float], samples: int, rng: np.random.Generator, drift_hz: float = 0.0
+) -> Floats:
     """(samples,) a sine of unit deviation whose frequency wanders within a band."""
     wander = band_noise((0.1, 2.0), samples, rng)
-    # Without a slow drift the phase would keep step with the scanner for the whole run, as no
-    # rhythm does, and a carrier at a multiple of 1 / TR would be removed as gradient artifact.
     drift = band_noise((0.001, 0.1), samples, rng.spawn(1)[0])
-    frequency_hz = np.mean(band_hz) + np.ptp(band_hz) / 6 * wander + _DRIFT_HZ * drift
+    frequency_hz = np.mean(band_hz) + np.ptp(band_hz) / 6 * wander + drift_hz * drift
     return np.sqrt(2) * np.sin(2 * np.pi * (np.cumsum(frequency_hz) / SFREQ + rng.random()))
 
 
