@@ -13,7 +13,7 @@ from pydantic import Field, ValidationError, create_model
 from eegfmri_app.analyses import registry
 from eegfmri_app.bids.documents import read_toml
 from eegfmri_app.errors import AppError, UsageError
-from eegfmri_app.settings.base import Section
+from eegfmri_app.settings.base import GROUP_ONLY, Section
 from eegfmri_app.settings.eeg import EegSettings
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.settings.sources import HeadSettings
@@ -122,7 +122,7 @@ def group_only(section: Section) -> dict[str, Any]:
     names = {
         name
         for name, field in type(section).model_fields.items()
-        if isinstance(field.json_schema_extra, dict) and field.json_schema_extra.get("group_only")
+        if field.json_schema_extra == GROUP_ONLY
     }
     return section.model_dump(mode="json", include=names)
 

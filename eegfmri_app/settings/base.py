@@ -1,8 +1,11 @@
 """What all sections of the settings share."""
 
-from typing import Annotated, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, StringConstraints
+
+GROUP_ONLY: dict[str, Any] = {"group_only": True}
+"""The `json_schema_extra` of a setting that only an analysis's group step reads."""
 
 
 class Section(BaseModel):

@@ -1,16 +1,14 @@
 """Settings of `connectome`. The defaults are those of Wirsich, Giraud and Sadaghiani."""
 
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from eegfmri_app.settings.atlas import AtlasSettings
-from eegfmri_app.settings.base import Bands, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Bands, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 from eegfmri_app.settings.sources import InverseSettings
-
-_GROUP_ONLY: dict[str, Any] = {"group_only": True}
 
 
 class Settings(Section):
@@ -72,19 +70,19 @@ class Settings(Section):
         gt=0,
         lt=0.5,
         description="Uncorrected p at which an edge enters the network-based statistic.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     top_edges: int = Field(
         200,
         ge=2,
         description="How many of the most coupled edges are counted by network pair; at most a "
         "quarter of all. The paper's tests between bands use half as many.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     compare_with: Path | None = Field(
         None,
         description="A second study to compare with: its output folder, or its table of edges.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
 
     @model_validator(mode="after")

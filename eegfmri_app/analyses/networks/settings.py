@@ -1,15 +1,11 @@
 """Settings of `networks`. The defaults are those of Abreu, Simões and Castelo-Branco (2020)."""
 
-from typing import Any
-
 from pydantic import Field
 
 from eegfmri_app.settings.atlas import TemplateSettings
-from eegfmri_app.settings.base import Band, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Band, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 from eegfmri_app.settings.sources import InverseSettings
-
-_GROUP_ONLY: dict[str, Any] = {"group_only": True}
 
 
 class Settings(Section):
@@ -31,19 +27,19 @@ class Settings(Section):
         ge=2,
         description="Independent components of each modality. Unset: estimated from the BOLD, but "
         "no fewer than there are templates.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     starts: int = Field(
         3,
         ge=2,
         description="Random starts of ICA, whose agreement gives each component's stability.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     z_threshold: float = Field(
-        3.0, gt=0, description="A map counts where its Z is higher.", json_schema_extra=_GROUP_ONLY
+        3.0, gt=0, description="A map counts where its Z is higher.", json_schema_extra=GROUP_ONLY
     )
     templates: TemplateSettings = Field(
         TemplateSettings(),
         description="The known networks. The paper has smith10.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from eegfmri_app.settings.base import Band, Bands, Label, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Band, Bands, Label, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 
 
@@ -41,7 +41,7 @@ class Settings(Section):
         gt=0,
         lt=1,
         description="Two-sided p under which voxels of a group map form clusters.",
-        json_schema_extra={"group_only": True},
+        json_schema_extra=GROUP_ONLY,
     )
 
     @model_validator(mode="after")

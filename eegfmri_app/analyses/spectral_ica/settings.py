@@ -1,14 +1,13 @@
 """Settings of `spectral-ica`. The defaults are those of Labounek (2018), chapter 4."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 from pydantic import Field, field_validator, model_validator
 
-from eegfmri_app.settings.base import Section
+from eegfmri_app.settings.base import GROUP_ONLY, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 
 PowerType: TypeAlias = Literal["absolute", "relative"]
-_GROUP: dict[str, Any] = {"group_only": True}
 
 
 class Settings(Section):
@@ -25,38 +24,38 @@ class Settings(Section):
         ("absolute", "relative"),
         min_length=1,
         description="Each is decomposed on its own.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     run_components: int = Field(
-        50, ge=2, description="Principal components kept of each run.", json_schema_extra=_GROUP
+        50, ge=2, description="Principal components kept of each run.", json_schema_extra=GROUP_ONLY
     )
     components: int = Field(
         20,
         ge=2,
         description="Independent components, where the data's rank supports so many.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     starts: int = Field(
         10,
         ge=2,
         description="Random starts of ICA, which ICASSO clusters.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     cluster_forming_p: float = Field(
         0.001,
         gt=0,
         lt=1,
         description="Uncorrected p of F at which voxels form clusters.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     clusters: int = Field(
         40,
         ge=2,
         description="Clusters of the runs' patterns across tasks, by modified k-means.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     restarts: int = Field(
-        50, ge=1, description="Random starts of the modified k-means.", json_schema_extra=_GROUP
+        50, ge=1, description="Random starts of the modified k-means.", json_schema_extra=GROUP_ONLY
     )
     family_r: float = Field(
         0.8,
@@ -64,7 +63,7 @@ class Settings(Section):
         le=1,
         description="Clusters whose centroids correlate this well, by average linkage, count as "
         "one family of patterns.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     least_pattern_r: float = Field(
         0.5,
@@ -72,19 +71,19 @@ class Settings(Section):
         lt=1,
         description="A run has a pattern if its own form correlates this well with its cluster's "
         "centroid. 0 is the thesis's count, which also counts runs that lack the pattern.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     least_subject_share: float = Field(
         0.89,
         gt=0,
         le=1,
         description="A family is present in a task if this share of its subjects have it.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
     denoise: DenoiseSettings = Field(
         DenoiseSettings(strategy="labounek"),
         description="What is removed from BOLD.",
-        json_schema_extra=_GROUP,
+        json_schema_extra=GROUP_ONLY,
     )
 
     @field_validator("power_types")

@@ -1,15 +1,13 @@
 """Settings of `states`. The defaults are those of Abreu, Simões and Castelo-Branco (2020)."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from eegfmri_app.settings.atlas import AtlasSettings
-from eegfmri_app.settings.base import Band, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Band, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 from eegfmri_app.settings.sources import InverseSettings
-
-_GROUP_ONLY: dict[str, Any] = {"group_only": True}
 
 
 class Settings(Section):
@@ -37,37 +35,37 @@ class Settings(Section):
     other_windows_s: tuple[Annotated[float, Field(ge=10)], ...] = Field(
         (30.0, 50.0, 60.0),
         description="Further window lengths at which the states and their match are tested.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     counts: tuple[PositiveInt, ...] = Field(
         (5, 6, 7, 8, 9, 10),
         min_length=1,
         description="The numbers of states to choose from.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     penalties: tuple[PositiveFloat, ...] = Field(
         tuple(round(10 ** (-step / 10), 4) for step in range(10)),
         min_length=1,
         description="The L1 penalties (λ) to choose from.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     delay_s: float = Field(
         5.0,
         ge=0,
         le=20,
         description="How long after the EEG's a state is expected in the BOLD.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     surrogates: int | None = Field(
         None,
         ge=20,
         description="Stationary copies of the study, on each of which the whole search is run "
         "again. Unset: a twentieth of the permutations, and at least 24.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )
     paper_surrogates: int = Field(
         24,
         ge=0,
         description="Draws of the paper's own null, which is not calibrated; 0 leaves it out.",
-        json_schema_extra=_GROUP_ONLY,
+        json_schema_extra=GROUP_ONLY,
     )

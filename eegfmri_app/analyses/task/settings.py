@@ -2,7 +2,7 @@
 
 from pydantic import Field, model_validator
 
-from eegfmri_app.settings.base import Band, Bands, Label, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Band, Bands, Label, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 from eegfmri_app.settings.sources import InverseSettings
 
@@ -38,7 +38,7 @@ class Settings(Section):
         lt=1,
         description="Two-sided p under which voxels of a group map form clusters; the default is "
         "the paper's z of 2.7.",
-        json_schema_extra={"group_only": True},
+        json_schema_extra=GROUP_ONLY,
     )
 
     @model_validator(mode="after")
