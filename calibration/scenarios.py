@@ -22,7 +22,7 @@ class Scenario:
     moving: bool = False
     """Head movements, small ones too, disturb both at once."""
     papers_confounds: bool = False
-    """The analyses remove from the BOLD only what their papers do."""
+    """Only what the papers remove and censor is removed and censored."""
 
 
 SCENARIOS = {

@@ -14,6 +14,7 @@ from calibration.head import ENTITIES, Head
 from calibration.movement import draw_movement
 from calibration.scenarios import SCENARIOS
 from eegfmri_app.arrays import Floats
+from eegfmri_app.eeg.movement import disturbed_samples
 from eegfmri_app.mri.denoise import unflagged_volumes
 from eegfmri_app.resources.templates import DEFAULT_SPACE
 from eegfmri_app.run import AlignedEeg, AlignedRun
@@ -65,8 +66,17 @@ def simulate_study(head: Head, name: str, seed: int) -> list[MemoryRun]:
         vascular, movement = electric if scenario.coupled else other, draw_movement(rng)
         eeg = signals.draw_eeg(head, layout, electric, movement if scenario.moving else None, rng)
         bold = signals.draw_bold(head, layout, vascular, movement, scenario.moving, rng)
+        if not scenario.papers_confounds:
+            eeg = _without_movement(eeg, bold[1])
         runs.append(_as_run(head, subject, eeg, *bold, events))
     return runs
+
+
+def _without_movement(eeg: AlignedEeg, confounds: pd.DataFrame) -> AlignedEeg:
+    """As the step that writes an aligned run does it."""
+    displacement_mm = confounds["framewise_displacement"].to_numpy()
+    moved = disturbed_samples(eeg.data, eeg.sfreq, eeg.good, eeg.edges[LEAD:], displacement_mm)
+    return replace(eeg, good=eeg.good & ~moved)
 
 
 def _as_run(

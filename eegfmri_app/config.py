@@ -31,6 +31,11 @@ class Settings(Section):
     pool_visits: bool = Field(
         False, description="Combine a subject's runs of one task over visits (BIDS sessions)."
     )
+    censor_moving_eeg: bool = Field(
+        True,
+        description="Mark EEG as bad where the images show a head movement and the EEG is "
+        "unusually large. No paper does; without it, small movements pass for coupling.",
+    )
     eeg: EegSettings = EegSettings()
     mri: MriSettings = MriSettings()
     head: HeadSettings = HeadSettings()

@@ -25,6 +25,8 @@ LEAD_S = 32.0
 """EEG is kept from up to this long before the first volume: one haemodynamic response."""
 MOST_BAD_SHARE = 0.25
 """An epoch with a larger share of bad samples is not usable."""
+MOVED_EEG = "EEG censored for movement (%)"
+"""The key in `AlignedRun.quality`."""
 _SEAM_S = 0.05
 
 
@@ -172,11 +174,7 @@ class AlignedRun:
         before_s = onsets_s[0] - self.tr_s * np.arange(lead, 0, -1)
         edges = np.concatenate([before_s, onsets_s, [onsets_s[-1] + self.tr_s]]) * sfreq
         first, end = int(np.floor(edges[0])), int(np.ceil(edges[-1]))
-        data = np.zeros((len(info.ch_names), end - first), np.float32)
-        block = 50_000  # MNE reads float64; in blocks that costs no second copy of the run
-        for start in range(max(first, 0), min(end, raw.n_times), block):
-            stop = min(start + block, end, raw.n_times)
-            data[:, start - first : stop - first] = raw.get_data(info.ch_names, start, stop)
+        data = read_samples(raw, info.ch_names, first, end)
         samples = np.arange(first, end)
         good = good_samples(samples, raw.n_times, np.array(self.bad_segments_s) * sfreq)
         eeg = AlignedEeg(data, info, self.rank, good, edges - first, lead, self.tr_s)
@@ -189,6 +187,16 @@ def _shifted(eeg: AlignedEeg, volumes: int) -> AlignedEeg:
     source = start + (np.arange(eeg.good.size) + pivot - 2 * start) % (end - start)
     seam = np.minimum(source - start, end - 1 - source) < _SEAM_S * eeg.sfreq
     return replace(eeg, data=eeg.data[:, source], good=eeg.good[source] & ~seam)
+
+
+def read_samples(raw: mne.io.BaseRaw, channels: list[str], first: int, end: int) -> Floats:
+    """(channels, samples) float32; zero outside the recording."""
+    data = np.zeros((len(channels), end - first), np.float32)
+    block = 50_000  # MNE reads float64; in blocks that costs no second copy of the run
+    for start in range(max(first, 0), min(end, raw.n_times), block):
+        stop = min(start + block, end, raw.n_times)
+        data[:, start - first : stop - first] = raw.get_data(channels, start, stop)
+    return data
 
 
 def good_samples(samples: Ints, recorded: int, bad_segments: Floats) -> Bools:

@@ -96,6 +96,7 @@ class Planner:
             "eeg": run.eeg,
             "space": self.mri.space,
             "control_seed": self.settings.seed if self.command.negative_control else None,
+            "censor_moving_eeg": self.settings.censor_moving_eeg,
             "out_dir": self.command.out_dir,
         }
         if files := without_events(run.pair).bold:
@@ -104,7 +105,8 @@ class Planner:
             arguments |= {"timing": run.timing, "anatomy": anatomy, "bold": bold}
             arguments["confounds"] = confounds
             run.later += [*filter(None, [anatomy]), bold, confounds]
-        run.later.append(Job(f"{stem(run.pair.entities)} alignment", align_pair, arguments, 0.4))
+        mem_gb = 0.4 + 1e-6 * run.channels * run.duration_s
+        run.later.append(Job(f"{stem(run.pair.entities)} alignment", align_pair, arguments, mem_gb))
         return run.later[-1]
 
     def _forward(self, run: RunJobs, head: Job) -> Job:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegfmri_app.report.section import ReportSection, literal, new_figure
-from eegfmri_app.run import AlignedRun
+from eegfmri_app.run import MOVED_EEG, AlignedRun
 from eegfmri_app.stats.stimulus import pool_if_many
 
 
@@ -35,6 +35,12 @@ def aligned_section(run: AlignedRun) -> ReportSection:
     kept = run.volumes - int(np.any(list(lost.values()), axis=0).sum())
     section.findings.append(f"{kept} of {run.volumes} {unit} are usable.")
     section.add_figure(figure, f"The {unit} that every analysis leaves out, and the events.")
+    if MOVED_EEG in run.quality:
+        section.add_text(f"Head movement disturbed {run.quality[MOVED_EEG]:.1f}% of the EEG.")
+        section.methods.append(
+            "During volumes with an unusual framewise displacement, EEG was marked as bad where "
+            "its whitened power lay over three robust standard deviations above that at rest."
+        )
     if run.shift_volumes:
         section.add_text(f"Negative control: the EEG was shifted by {run.shift_volumes} volumes.")
         section.methods.append(

@@ -1,7 +1,7 @@
 """The last step of preprocessing: put EEG, BOLD and events on one clock."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import mne
@@ -12,9 +12,19 @@ from eegfmri_app import __version__
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.naming import Entities, stem
 from eegfmri_app.bids.outputs import aligned as outputs
-from eegfmri_app.bids.writing import whole, write_json, write_table
+from eegfmri_app.bids.writing import read_written_table, whole, write_json, write_table
+from eegfmri_app.eeg.movement import disturbed_samples
+from eegfmri_app.eeg.segments import as_segments
 from eegfmri_app.errors import DataError
-from eegfmri_app.run import FORMAT_VERSION, MOST_BAD_SHARE, AlignedRun, good_samples, load_run
+from eegfmri_app.run import (
+    FORMAT_VERSION,
+    MOST_BAD_SHARE,
+    MOVED_EEG,
+    AlignedRun,
+    good_samples,
+    load_run,
+    read_samples,
+)
 from eegfmri_app.stats.control import choose_shift
 from eegfmri_app.steps.records import CleanEeg, Confounds, PreprocBold
 
@@ -37,6 +47,13 @@ class Scan:
     confounds: Confounds
     onsets_s: Floats
 
+    def __post_init__(self) -> None:
+        if len(self.onsets_s) != len(self.confounds.usable):
+            raise DataError(
+                f"{self.bold.path.name} has {len(self.confounds.usable)} volumes and the raw run "
+                f"has {len(self.onsets_s)}. Preprocessed BOLD must keep every raw volume."
+            )
+
 
 @dataclass(frozen=True)
 class Unaligned:
@@ -50,6 +67,22 @@ class Unaligned:
     events: pd.DataFrame | None
     quality: dict[str, float | str]
     flags: tuple[str, ...]
+
+
+def censor_movement(eeg: CleanEeg, scan: Scan) -> CleanEeg:
+    """With what head movement disturbed added to its bad segments."""
+    raw = mne.io.read_raw_brainvision(eeg.path, verbose="ERROR")
+    sfreq = raw.info["sfreq"]
+    good = good_samples(np.arange(raw.n_times), raw.n_times, eeg.bad_segments_s * sfreq)
+    data = read_samples(raw, eeg.info.ch_names, 0, raw.n_times)
+    edges = np.append(scan.onsets_s, scan.onsets_s[-1] + scan.bold.tr_s) * sfreq
+    displacement_mm = read_written_table(scan.confounds.path)["framewise_displacement"]
+    moved = disturbed_samples(data, sfreq, good, edges, displacement_mm.to_numpy(float))
+    return replace(
+        eeg,
+        bad_segments_s=as_segments(moved | ~good),
+        quality=eeg.quality | {MOVED_EEG: 100 * moved.mean()},
+    )
 
 
 def write_aligned_run(parts: Unaligned, out_dir: Path, control_seed: int | None) -> AlignedRun:
@@ -111,11 +144,6 @@ def write_aligned_run(parts: Unaligned, out_dir: Path, control_seed: int | None)
 def _volume_table(eeg: CleanEeg, scan: Scan | None, recorded: int, tr_s: float) -> pd.DataFrame:
     sfreq = eeg.info["sfreq"]
     onsets_s = scan.onsets_s if scan else np.arange(max(1, int(recorded / sfreq / tr_s))) * tr_s
-    if scan and len(onsets_s) != len(scan.confounds.usable):
-        raise DataError(
-            f"{scan.bold.path.name} has {len(scan.confounds.usable)} volumes and the raw run has "
-            f"{len(onsets_s)}. Preprocessed BOLD must keep every volume of the raw run."
-        )
     samples = np.rint(onsets_s * sfreq).astype(int)[:, None] + np.arange(int(tr_s * sfreq + 1e-6))
     first = samples.min()
     good = good_samples(np.arange(first, samples.max() + 1), recorded, eeg.bad_segments_s * sfreq)

@@ -8,7 +8,7 @@ from eegfmri_app.bids.records import Pair
 from eegfmri_app.report.aligned import aligned_section
 from eegfmri_app.run import AlignedRun
 from eegfmri_app.settings.eeg import EegSettings
-from eegfmri_app.steps.align import Scan, Unaligned, write_aligned_run
+from eegfmri_app.steps.align import Scan, Unaligned, censor_movement, write_aligned_run
 from eegfmri_app.steps.eeg import clean_eeg
 from eegfmri_app.steps.records import Anatomy, CleanEeg, Confounds, PreprocBold, VolumeTiming
 from eegfmri_app.steps.timing import check_scanner_off
@@ -26,6 +26,7 @@ def align_pair(
     eeg: CleanEeg,
     space: str,
     control_seed: int | None,
+    censor_moving_eeg: bool,
     out_dir: Path,
     timing: VolumeTiming | None = None,
     anatomy: Anatomy | None = None,
@@ -35,6 +36,8 @@ def align_pair(
     """The last four are None for EEG that was recorded with the scanner off."""
     assert pair.eeg is not None
     scan = Scan(bold, confounds, timing.onsets_s) if timing and bold and confounds else None
+    if scan and censor_moving_eeg:
+        eeg = censor_movement(eeg, scan)
     stages = [stage for stage in (eeg, anatomy, bold, confounds) if stage]
     quality = {name: value for stage in stages for name, value in stage.quality.items()}
     flags = [flag for stage in (timing, *stages) if stage for flag in stage.flags]
