@@ -80,7 +80,7 @@ def _find_subject(
     files = found.bolds | found.eegs
     kept, excluded = [], []
     for row in paired:
-        if any(selection.wants(files[path]) for path in row.paths):
+        if any(selection.wants(files[path].entities) for path in row.paths):
             pair = _describe_pair(index, found, row, filters, selection.volume_marker)
             if row.exclude:
                 excluded.append(replace(pair, note=f"Line {row.line} of the pairs file."))
@@ -162,12 +162,11 @@ def _explained(index: Index, pair: Pair, row: PairRow, matching: Matching, has_e
     if pair.eeg is None:
         return replace(pair, problem=None)  # it is not processed, so its faults stop nothing
     needed = [image.path for image in pair.bold.echoes] if pair.bold else []
-    if pair.eeg:
-        needed += [pair.eeg.path, *pair.eeg.companions]
-        needed += filter(None, (pair.eeg.channels, pair.eeg.electrodes, pair.eeg.coordsystem))
-        # An empty events table is how some converters say that there was no task.
-        tables = [files.events for files in (pair.bold, pair.eeg) if files and files.events]
-        needed += [table for table in tables if not table.exists() or table.stat().st_size]
+    needed += [pair.eeg.path, *pair.eeg.companions]
+    needed += filter(None, (pair.eeg.channels, pair.eeg.electrodes, pair.eeg.coordsystem))
+    # An empty events table is how some converters say that there was no task.
+    tables = [files.events for files in (pair.bold, pair.eeg) if files and files.events]
+    needed += [table for table in tables if not table.exists() or table.stat().st_size]
     missing = tuple(dict.fromkeys(path for path in needed if not has_content(path)))
     if missing and pair.problem is None:
         names = ", ".join("*_" + path.name.rpartition("_")[2] for path in missing)

@@ -8,6 +8,7 @@ from typing import Any
 
 from eegfmri_app.bids.documents import read_json
 from eegfmri_app.bids.index import BidsFile, comparable
+from eegfmri_app.bids.naming import Entities
 from eegfmri_app.errors import DataError, UsageError
 
 _KINDS = ("bold", "eeg", "t1w", "fmap", "physio")
@@ -35,11 +36,13 @@ class Selection:
     pairs_file: Path | None = None
     volume_marker: str | None = None
 
-    def wants(self, file: BidsFile) -> bool:
+    def wants(self, entities: Entities) -> bool:
+        """Whether the visit and the task are selected."""
         return all(
-            not labels
-            or file.labels.get(key) in {comparable(key, x.removeprefix(f"{key}-")) for x in labels}
+            comparable(key, entities.get(key, ""))
+            in {comparable(key, label.removeprefix(f"{key}-")) for label in labels}
             for key, labels in (("ses", self.sessions), ("task", self.tasks))
+            if labels
         )
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from eegfmri_app.analyses.finished import Record, read_records
 from eegfmri_app.bids.derivative import stored_control
-from eegfmri_app.bids.index import comparable
 from eegfmri_app.bids.ledger import Ledger
-from eegfmri_app.bids.naming import Entities, entities_in, stem
+from eegfmri_app.bids.naming import entities_in, stem
 from eegfmri_app.bids.outputs import aligned
 from eegfmri_app.config import Settings, changed, defaults, for_participant, group_only
 from eegfmri_app.errors import DataError, MissingInputError, NothingSelectedError, UsageError
 from eegfmri_app.levels.command import Command
 from eegfmri_app.levels.stored import differences, stored_settings
+from eegfmri_app.levels.withdraw import partial_results
 from eegfmri_app.run import AlignedRun, load_run
 from eegfmri_app.settings.base import Section
 from eegfmri_app.steps.survey_table import read_runs
@@ -36,16 +36,6 @@ def _labels_in(folder: Path) -> set[str]:
     return {path.name[4:] for path in folder.glob("sub-*") if path.is_dir()}
 
 
-def _wanted(command: Command, entities: Entities) -> bool:
-    chosen = {"ses": command.selection.sessions, "task": command.selection.tasks}
-    return all(
-        comparable(key, entities.get(key, ""))
-        in {comparable(key, label.removeprefix(f"{key}-")) for label in labels}
-        for key, labels in chosen.items()
-        if labels
-    )
-
-
 def find_cohort(command: Command) -> Cohort:
     known = _labels_in(command.bids_dir) | _labels_in(command.out_dir)
     asked = {label.removeprefix("sub-") for label in command.selection.participants}
@@ -60,7 +50,11 @@ def find_cohort(command: Command) -> Cohort:
         for path in paths:
             entities = entities_in(path.name)
             try:
-                own += [load_run(command.out_dir, entities)] if _wanted(command, entities) else []
+                own += (
+                    [load_run(command.out_dir, entities)]
+                    if command.selection.wants(entities)
+                    else []
+                )
             except DataError as error:
                 notes.append(str(error))
         rows = read_runs(command.out_dir, label)
@@ -106,14 +100,17 @@ def is_control(command: Command, cohort: Cohort) -> bool:
 
 
 def find_records(command: Command, cohort: Cohort, name: str) -> tuple[list[Record], list[str]]:
-    """The finished members of an analysis, and a sentence for each subject who is left out."""
+    """The finished members of an analysis, and a sentence for whatever it leaves out."""
     records, notes, lacking = [], [], []
     for label in cohort.labels:
         ledger = Ledger.of_subject(command.out_dir, label)
         stale = {command.out_dir / file for entry in ledger.stale() for file in entry.files}
         found = read_records(command.out_dir, label, name)
-        found = [r for r in found if r.skipped or all(_wanted(command, run) for run in r.runs)]
+        found = [
+            r for r in found if r.skipped or all(command.selection.wants(run) for run in r.runs)
+        ]
         lacking += [f"sub-{label}"] * (not found)
+        notes += partial_results(ledger, [name]) if found else []
         for record in found:
             if record.path in stale:
                 notes.append(
@@ -122,7 +119,7 @@ def find_records(command: Command, cohort: Cohort, name: str) -> tuple[list[Reco
                 )
             elif not record.skipped:
                 records.append(record)
-            elif _wanted(command, record.entities):
+            elif command.selection.wants(record.entities):
                 notes.append(f"{name} leaves out {stem(record.entities)}. {record.skipped}")
     if lacking and (records or notes):
         notes.append(f"{name} leaves out {', '.join(lacking)}: it failed or was not run there.")
@@ -143,10 +140,8 @@ def analysis_settings(command: Command, name: str, records: list[Record]) -> Sec
         raise UsageError(f"{name} ran with different settings: {'; '.join(mixed)}. {_AGAIN}")
     table = name.replace("-", "_")
     ran = changed(defaults().of(name), records[0].settings, str(records[0].path))
-    given, free = (
-        command.changes.get(table, {}),
-        set(group_only(ran)) - set(command.changes.get(table, {})),
-    )
+    given = command.changes.get(table, {})
+    free = set(group_only(ran)) - set(given)
     left: dict[str, dict[str, Any]] = {}
     for record in records:
         stored = stored_settings(command.out_dir, record.entities["sub"]).get(table, {})

@@ -14,7 +14,12 @@ from eegfmri_app.jobs import Job
 from eegfmri_app.levels.command import BIDS_IGNORE, Command, make_engine, say, warn
 from eegfmri_app.levels.eeg_jobs import RunJobs, plan_eeg
 from eegfmri_app.levels.stored import store_settings
-from eegfmri_app.levels.withdraw import is_on_hold, withdraw_from_subject
+from eegfmri_app.levels.withdraw import (
+    held_back,
+    is_on_hold,
+    partial_results,
+    withdraw_from_subject,
+)
 from eegfmri_app.report.overview import subject_overview
 from eegfmri_app.report.page import write_report
 from eegfmri_app.steps import survey, survey_table
@@ -28,6 +33,8 @@ class _Plan:
     ledger: Ledger
     runs: list[RunJobs]
     analyses: dict[Job, str] = field(default_factory=dict)
+    held: dict[str, list[str]] = field(default_factory=dict)
+    """Analyses that are not run, by the runs that they would lose."""
 
     @property
     def jobs(self) -> list[Job]:
@@ -54,6 +61,8 @@ def participant_level(command: Command) -> int:
     with locked([plan.ledger.folder.parent for plan in plans]):
         for plan in plans:
             withdraw_from_subject(plan.ledger, plan.subject, plan.jobs)
+            for job, runs in held_back(plan.ledger, plan.jobs).items():
+                plan.held.setdefault(", ".join(runs), []).append(plan.analyses.pop(job))
         outcomes = run_jobs({plan.ledger: plan.jobs for plan in plans}, engine)
         problems = [_finish(plan, outcomes, command, settings, faults) for plan in plans]
     code = _exit_code(command, plans, outcomes, any(problems))
@@ -129,7 +138,14 @@ def _finish(
     store_settings(command, subject.label, settings)
     failed = _failures(plan.analyses, outcomes)
     everything = survey_table.read_runs(command.out_dir, subject.label)
-    overview = subject_overview([asdict(row) for row in everything], failed, faults)
+    notes = [
+        f"The last command did not run {', '.join(names)} again, since that would have dropped "
+        f"{runs}. Select those runs too, or exclude them in a pairs file."
+        for runs, names in plan.held.items()
+    ] + partial_results(plan.ledger)
+    for note in notes:
+        warn(note)
+    overview = subject_overview([asdict(row) for row in everything], [*failed, *notes], faults)
     overview.save(command.out_dir, {"sub": subject.label})
     tidy(command.out_dir / f"sub-{subject.label}")
     write_report(command.out_dir, f"sub-{subject.label}", command.negative_control)
@@ -164,10 +180,11 @@ def _exit_code(
         return MissingInputError.exit_code
     if problems:
         return 1
+    held = {name for plan in plans for names in plan.held.values() for name in names}
     for name in command.analyses or ():
         jobs = [job for plan in plans for job, each in plan.analyses.items() if each == name]
         reasons = [outcomes[job].value for job in jobs]
-        if pairs and all(reasons):
+        if pairs and name not in held and all(reasons):
             why = reasons[0] if reasons else "No run has both EEG and BOLD."
             warn(f"Error: the data do not support the analysis {name}. {why}")
             return MissingInputError.exit_code

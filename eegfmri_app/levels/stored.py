@@ -23,7 +23,7 @@ def stored_settings(out_dir: Path, label: str) -> dict[str, Any]:
 def store_settings(command: Command, label: str, settings: Settings) -> None:
     """Sections that this command did not use keep the values that they last ran with."""
     used = {"seed", "permutations", "pool_visits", "eeg"}
-    used |= set() if command.eeg_only else {"mri", "head"}
+    used |= set() if command.eeg_only else {"mri", "head", "censor_moving_eeg"}
     used |= {name.replace("-", "_") for name in command.analysis_names}
     values = stored_settings(command.out_dir, label) | settings.model_dump(
         mode="json", include=used

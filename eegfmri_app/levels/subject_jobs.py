@@ -6,13 +6,11 @@ from eegfmri_app.analyses import registry
 from eegfmri_app.analyses.finished import analyse_member
 from eegfmri_app.analyses.members import member_entities
 from eegfmri_app.bids.naming import stem
-from eegfmri_app.bids.outputs.aligned import RUN
 from eegfmri_app.bids.records import Pair, Subject
 from eegfmri_app.config import Settings, for_participant
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.command import Command, check_resources, warn
+from eegfmri_app.levels.command import Command, check_resources
 from eegfmri_app.levels.eeg_jobs import RunJobs, without_events
-from eegfmri_app.levels.withdraw import is_on_hold
 from eegfmri_app.steps import mri_jobs, source_jobs
 from eegfmri_app.steps.align import SCANNER_OFF_EPOCH_S
 from eegfmri_app.steps.pair import align_pair
@@ -38,8 +36,8 @@ class Planner:
 
     def plan(self, subject: Subject, runs: list[RunJobs]) -> dict[Job, str]:
         """Add each run's jobs to it, and return the analyses' jobs with the analyses' names."""
-        with_bold = any(run.pair.bold for run in runs)
-        anatomy = mri_jobs.anatomy_job(self.mri, subject) if with_bold else None
+        # Also where no BOLD run is selected: the head must not depend on the selection.
+        anatomy = mri_jobs.anatomy_job(self.mri, subject)
         aligned = [self._align(run, anatomy) for run in runs]
         head = source_jobs.head_job(
             subject.label,
@@ -53,15 +51,6 @@ class Planner:
         members: dict[tuple[tuple[str, str], ...], list[int]] = defaultdict(list)
         for index, run in enumerate(runs):
             members[self._member(run.pair)].append(index)
-        for pair in filter(is_on_hold, subject.pairs):
-            aligned_before = RUN.path(self.command.out_dir, pair.entities).exists()
-            if aligned_before and self._member(pair) in members:
-                del members[self._member(pair)]
-                warn(
-                    f"The analyses of {stem(dict(self._member(pair)))} stay as they were, since "
-                    f"they hold {stem(pair.entities)}, which cannot run now. To leave that run "
-                    "out, exclude it in a pairs file."
-                )
         jobs = {}
         for name in self.command.analysis_names:
             analysis, settings = registry.load(name), for_participant(self.settings.of(name))

@@ -2,10 +2,11 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from eegfmri_app.analyses import registry
+from eegfmri_app.analyses.members import member_entities
 from eegfmri_app.bids.ledger import Entry, Ledger
 from eegfmri_app.bids.naming import entities_in, keep, stem
 from eegfmri_app.bids.records import Pair, Subject
@@ -45,6 +46,58 @@ def withdraw_from_subject(ledger: Ledger, subject: Subject, jobs: Sequence[Job])
     ledger.remove_where(
         lambda e: _analysis_of(e) in analysed and e.job not in current and e.after.keys() <= runs
     )
+
+
+def _aligned_runs(entries: Mapping[str, Entry]) -> dict[str, str]:
+    """The name of each aligned run, by the name of its entry."""
+    return {
+        name: entry.job.split()[0]
+        for name, entry in entries.items()
+        if entry.job.endswith(" alignment")
+    }
+
+
+def held_back(ledger: Ledger, jobs: Sequence[Job]) -> dict[Job, list[str]]:
+    """The analyses among `jobs` that would replace a result made from more runs, and those runs.
+
+    Comes after `withdraw_from_subject`, so that a run which the user excluded holds nothing back.
+    """
+    entries, by_name = ledger.entries(), {job.name: job for job in jobs}
+    absent = {
+        name: run
+        for name, run in _aligned_runs(entries).items()
+        if entries[name].job not in by_name
+    }
+    stale = ledger.stale()
+    return {
+        by_name[entry.job]: runs
+        for entry in entries.values()
+        if entry.job in by_name and entry not in stale
+        if (runs := [run for name, run in absent.items() if name in entry.after])
+    }
+
+
+def partial_results(ledger: Ledger, analyses: Collection[str] = registry.NAMES) -> list[str]:
+    """A sentence for each member whose results lack one of its aligned runs."""
+    entries = ledger.entries()
+    runs, jobs = _aligned_runs(entries), {entry.job for entry in entries.values()}
+    lacking: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for entry in entries.values():
+        member, _, analysis = entry.job.partition(" ")
+        pooled = "ses" not in entities_in(member)
+        left_out = [
+            run
+            for name, run in runs.items()
+            if name not in entry.after
+            and stem(member_entities(entities_in(run), f"{run} BOLD" in jobs, pooled)) == member
+        ]
+        if left_out and analysis in analyses:
+            lacking[member, ", ".join(left_out)].append(analysis)
+    return [
+        f"The results of {', '.join(names)} for {member} do not include {left_out}. Run the "
+        "participant level on all its runs at once, or exclude the unwanted in a pairs file."
+        for (member, left_out), names in lacking.items()
+    ]
 
 
 def _group_of(name: str) -> str:

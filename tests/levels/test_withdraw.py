@@ -5,7 +5,12 @@ from eegfmri_app.bids.naming import entities_in
 from eegfmri_app.bids.records import BoldFiles, EegFiles, Pair, Subject
 from eegfmri_app.bids.writing import write_text
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.withdraw import withdraw_from_group, withdraw_from_subject
+from eegfmri_app.levels.withdraw import (
+    held_back,
+    partial_results,
+    withdraw_from_group,
+    withdraw_from_subject,
+)
 
 BOLD, EEG = "sub-01_ses-a_task-x_acq-mb", "sub-01_ses-a_task-x"
 RESULTS = {f"{BOLD} alignment": [], f"{EEG} lead field": [], f"{EEG} task": [f"{BOLD} alignment"]}
@@ -60,3 +65,21 @@ def test_another_tasks_group_results_stay_until_its_members_change(tmp_path):
     enter(subject, {"sub-01_task-a power": []}, stamp="2")
     assert withdraw_from_group(tmp_path, ["01"], "power", jobs[1:]) == ["task-a"]
     assert set(group.entries()) == {"task-b power"}
+
+
+def test_a_result_that_lacks_an_aligned_run_of_its_member_is_named(tmp_path):
+    ledger = Ledger.of_subject(tmp_path, "01")
+    first, second, other = (f"sub-01_ses-{visit}" for visit in ("a_task-x", "b_task-x", "a_task-y"))
+    for run in (first, second, other):
+        enter(ledger, {f"{run} BOLD": [], f"{run} alignment": []})
+    enter(ledger, {"sub-01_ses-b_task-x_acq-outside alignment": []})
+    enter(ledger, {f"{first} power": [f"{first} alignment"]})
+    assert partial_results(ledger) == []
+    enter(ledger, {"sub-01_task-x task": [f"{first} alignment"]})
+    (note,) = partial_results(ledger)
+    assert f"task for sub-01_task-x do not include {second}. " in note
+    assert held_back(ledger, [Job("sub-01_task-x task", print)]) != {}
+    assert (
+        held_back(ledger, [Job(f"{first} alignment", print), Job("sub-01_task-x task", print)])
+        == {}
+    )
