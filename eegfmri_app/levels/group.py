@@ -17,7 +17,7 @@ from eegfmri_app.levels import gather
 from eegfmri_app.levels.command import Command, check_resources, make_engine, say, warn
 from eegfmri_app.levels.stored import differences, stored_settings, write_settings
 from eegfmri_app.levels.withdraw import withdraw_from_group
-from eegfmri_app.report.overview import group_overview
+from eegfmri_app.report.overview import flags_of, group_overview
 from eegfmri_app.report.page import write_report
 from eegfmri_app.workflows.graph import run_jobs
 
@@ -91,11 +91,12 @@ def _write_overview(
     command: Command, cohort: gather.Cohort, records: list[Record], notes: list[str]
 ) -> None:
     heads = {r.entities["sub"]: r.quality for r in records if r.quality}
+    flags = {run.name: flags_of(run) for run in cohort.runs}
     rows = [
         {
             "subject": f"sub-{run.entities['sub']}",
             "run": run.name.partition("_")[2],
-            "flags": len(run.flags),
+            "flags": len(flags[run.name]),
             **run.quality,
             **heads.get(run.entities["sub"], {}),
         }
@@ -103,8 +104,7 @@ def _write_overview(
     ]
     quality = pd.DataFrame(rows)
     write_table(QUALITY.path(command.out_dir, {}), quality, {"Description": QUALITY.holds})
-    stages = ("eeg", "mri", "head", "ignore", "version")
+    stages = ("eeg", "mri", "head", "censor_moving_eeg", "ignore", "version")
     stored = {f"sub-{label}": stored_settings(command.out_dir, label) for label in cohort.labels}
     differing = differences({who: {k: s.get(k) for k in stages} for who, s in stored.items()})
-    flagged = [run.name for run in cohort.runs if run.flags]
-    group_overview(quality, notes, flagged, differing).save(command.out_dir, {})
+    group_overview(quality, cohort.runs, flags, notes, differing).save(command.out_dir, {})

@@ -1,7 +1,8 @@
 """Numbers that tell a good registration from a failed one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,12 @@ class Check:
         if has_t1w:
             return cls(fit, MIN_COREGISTRATION_FIT, "T1w")
         return cls(fit, MIN_DIRECT_FIT, "template")
+
+
+def registration_failed(quality: Mapping[str, Any]) -> bool:
+    """Judged by a run's quality figures, which have a `warp_fit` if there is a T1w."""
+    check = Check.of_bold(quality.get("coregistration_fit", 1.0), has_t1w="warp_fit" in quality)
+    return check.fit < check.least or quality.get("warp_fit", 1.0) < MIN_WARP_FIT
 
 
 def detail_fit(image: Volume, models: Sequence[Floats], mask: Bools) -> float:

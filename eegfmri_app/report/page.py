@@ -11,7 +11,7 @@ from markupsafe import Markup
 from eegfmri_app import __version__
 from eegfmri_app.bids.writing import write_text
 from eegfmri_app.report.explorer import explorable_maps
-from eegfmri_app.report.section import load_sections
+from eegfmri_app.report.section import load_sections, load_summary, section_files
 
 _STAGES = (
     "overview",
@@ -27,8 +27,12 @@ _STAGES = (
 _ANALYSES_FIRST = ("power", "task")
 
 
+def _stage(section: dict[str, Any]) -> str:
+    return section["topic"].split()[0]
+
+
 def _place(section: dict[str, Any]) -> tuple[int, str, str, str]:
-    order, stage = (*_STAGES, *_ANALYSES_FIRST), section["topic"].split()[0]
+    order, stage = (*_STAGES, *_ANALYSES_FIRST), _stage(section)
     rank = order.index(stage) if stage in order else len(order)
     return rank, stage, section["about"], section["topic"]
 
@@ -47,15 +51,19 @@ def _remarks(sections: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
     return remarks
 
 
+def _findings(sections: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+    """By analysis, after what the preprocessing says of the data."""
+    by_analysis: dict[str, list[dict[str, Any]]] = {}
+    for remark in _remarks(sections, "findings"):
+        stage = _stage(remark["section"])
+        by_analysis.setdefault("data" if stage in _STAGES else stage, []).append(remark)
+    return by_analysis
+
+
 def _preprocessing(out_dir: Path, subjects: Sequence[str]) -> list[dict[str, Any]]:
     """The subjects' sections before the analyses, without their figures."""
-    sections: list[dict[str, Any]] = [
-        section | {"blocks": []}
-        for subject in subjects
-        for section in load_sections(out_dir / subject)
-        if section["topic"].split()[0] in _STAGES
-    ]
-    return sorted(sections, key=_place)
+    found = [load_summary(path) for name in subjects for path in section_files(out_dir / name)]
+    return sorted((section for section in found if _stage(section) in _STAGES), key=_place)
 
 
 def write_report(
@@ -68,8 +76,7 @@ def write_report(
     sections = sorted(load_sections(out_dir / name), key=_place)
     for index, section in enumerate(sections):
         section["anchor"] = f"section-{index}"
-    analysed = [s for s in sections if s["topic"].split()[0] not in _STAGES]
-    described = [*(_preprocessing(out_dir, subjects) if subjects else ()), *sections]
+    described = [*_preprocessing(out_dir, subjects), *sections]
     assets = files("eegfmri_app.report") / "assets"
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = environment.from_string((assets / "page.html").read_text("utf-8")).render(
@@ -78,7 +85,7 @@ def write_report(
         negative_control=negative_control,
         sections=sections,
         attention=_remarks(sections, "attention"),
-        findings=_remarks([*analysed, *(s for s in sections if s not in analysed)], "findings"),
+        findings=_findings(sections),
         methods=_merged(described, "methods"),
         references=sorted(_merged(described, "references")),
         reports={subject for subject in subjects if (out_dir / f"{subject}.html").exists()},

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 from dataclasses import asdict, dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -69,12 +70,14 @@ class ReportSection:
     attention: list[str] = field(default_factory=list)
     """What a person must look at. The report opens with these."""
     findings: list[str] = field(default_factory=list)
-    """What was found, in a plain sentence or two. These come next."""
+    """What was found, in a plain sentence or two. These come next, and only the first is
+    shown unfolded there."""
     methods: list[str] = field(default_factory=list)
     """Sentences on what actually ran, for the methods paragraph. Repeats are merged, so leave
     out what differs from run to run."""
     references: list[str] = field(default_factory=list)
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    """The last field, so that `load_summary` can stop before it."""
 
     def add_text(self, text: str) -> None:
         self.blocks.append({"kind": "text", "text": text})
@@ -100,7 +103,17 @@ class ReportSection:
         return write_json(path, {"about": about.replace("_", " "), **asdict(self)})
 
 
-def load_sections(folder: Path) -> list[dict[str, Any]]:
+def section_files(folder: Path) -> list[Path]:
     """The sections saved anywhere under a subject's or the group's folder."""
-    paths = sorted(folder.glob(f"**/{SECTION.folder}/*_section.json"))
-    return [json.loads(path.read_text(encoding="utf-8")) for path in paths]
+    return sorted(folder.glob(f"**/{SECTION.folder}/*_section.json"))
+
+
+def load_sections(folder: Path) -> list[dict[str, Any]]:
+    return [json.loads(path.read_text(encoding="utf-8")) for path in section_files(folder)]
+
+
+def load_summary(path: Path) -> dict[str, Any]:
+    """A saved section without its blocks, whose figures are nearly all of the file."""
+    with path.open(encoding="utf-8") as file:
+        head = "".join(takewhile(lambda line: not line.startswith('  "blocks":'), file))
+    return json.loads(head + '"blocks": []}')

@@ -10,6 +10,7 @@ from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.bids.derivative import describe_dataset
 from eegfmri_app.cli import main
 from eegfmri_app.levels.stored import write_settings
+from eegfmri_app.report.section import ReportSection, load_sections
 from eegfmri_app.simulate.aligned import write_aligned_study
 from eegfmri_app.simulate.study import Study
 from tests.command import app, numbers, table
@@ -71,3 +72,22 @@ def test_it_refuses_to_change_what_the_subjects_ran_with(words, tmp_path, capsys
 def test_an_analysis_that_is_asked_for_must_have_results(words, capsys):
     assert main([*words, "--analyses", "hrf"]) == 66
     assert "results of hrf" in capsys.readouterr().err
+
+
+def test_a_failed_registration_opens_the_report_with_how_to_exclude_it(words, tmp_path):
+    out = tmp_path / "out"
+    fits = {
+        "01": {"warp_fit": 0.7, "coregistration_fit": 0.2},
+        "02": {"coregistration_fit": 0.2},  # enough, straight to the template
+        "03": {"warp_fit": 0.3, "coregistration_fit": 0.5},
+    }
+    for label, quality in fits.items():
+        path = next(out.glob(f"sub-{label}/aligned/*_run.json"))
+        edit(path, lambda content, quality=quality: content.update(Quality=quality, Flags=[]))
+    ReportSection("head", "Head", attention=["The template is used."]).save(out, {"sub": "04"})
+    assert main([*words, "--analyses", "none"]) == 0
+    (overview,) = load_sections(out / "group")
+    first, *_, last = overview["attention"]
+    assert first.startswith("A registration failed in sub-01_task-rest, sub-03_task-rest, so")
+    assert "--participant-label" in first and "sub-04_task-rest" in last
+    assert ["sub-04", "task-rest", "The template is used."] in overview["blocks"][1]["rows"]

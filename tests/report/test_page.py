@@ -3,7 +3,7 @@ import pandas as pd
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import read_written_table, write_table
 from eegfmri_app.report.page import write_report
-from eegfmri_app.report.section import ReportSection
+from eegfmri_app.report.section import ReportSection, load_sections, load_summary
 from tests.report.browser import opened
 
 ODD = '<b id="odd">a & b</b></script>'
@@ -37,3 +37,18 @@ def test_users_text_stays_text_in_tables_and_cannot_steer_a_path(tmp_path):
         tmp_path, {"sub": "../x"}, name="../../y"
     )
     assert named == tmp_path / "sub-x" / "task" / "sub-x_contrast-y_map.nii"
+
+
+def test_the_opening_leads_with_each_sections_first_finding_and_links_to_all(tmp_path):
+    ReportSection("hrf sources", "Response", findings=["Main.", "Minor."]).save(tmp_path, {})
+    with opened(write_report(tmp_path, "group", False)) as page:
+        assert page.inner_text("#found h3") == "hrf"
+        assert "Main." in page.inner_text("#found") and "Minor." not in page.inner_text("#found")
+        assert "Minor." in page.inner_text(page.get_attribute("#found a", "href"))
+
+
+def test_a_summary_is_the_section_without_its_blocks(tmp_path):
+    section = ReportSection("eeg", "EEG", methods=['Odd.\n  "blocks": ['])
+    section.add_text("Long.")
+    path = section.save(tmp_path, {"sub": "01"})
+    assert load_summary(path) == load_sections(tmp_path)[0] | {"blocks": []}
