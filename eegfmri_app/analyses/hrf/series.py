@@ -4,6 +4,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -19,7 +20,7 @@ from eegfmri_app.stats.hrf import canonical
 
 LEAST_ERROR_DOF = 20
 LEAST_TRAINING_DOF = 10
-_CACHED_VALUES = 100_000
+_CACHED_VALUES = 120_000
 """Regressors are made for a few places at a time, so that they stay in the processor's cache."""
 _MOST_FILLED = 0.5
 _MOST_UNRECORDED = 0.05
@@ -122,7 +123,7 @@ def align(run: RunSeries, basis: Basis, n_folds: int, shift: int = 0) -> Alignme
 def convolve(run: RunSeries, basis: Basis) -> Floats:
     """V of eq. 5 at the real timing, not denoised: (alphas, columns, places, volumes)."""
     weights = basis.epoch_weights(run.tr_s, run.reference_time_s)
-    lagged = _lagged(run, 0, weights.shape[-1])
+    lagged = _lagged(run, 0, weights.shape[-1]).reshape(weights.shape[-1], -1)
     return (weights @ lagged).reshape(len(weights), -1, *run.bold.shape)
 
 
@@ -135,27 +136,29 @@ def run_moments(
     """
     pieces = blocks or alignment.pieces
     spans = [] if blocks else [training.nuisance for training in alignment.training]
+    all_spans = np.hstack([alignment.nuisance[:, :0], *spans])
+    span_ends = np.cumsum([0, *(span.shape[1] for span in spans)])
     weights = basis.epoch_weights(run.tr_s, run.reference_time_s)
     alphas, functions, width = weights.shape
     columns = functions * len(run.inputs)
     places, volumes = run.bold.shape
     shape = (len(pieces) + len(spans), alphas, places, columns, columns + 1)
     products = np.empty(shape, np.float32)
-    bold = denoised([run.bold], [alignment])
-    step = max(_CACHED_VALUES // (columns * volumes), 1)
+    lagged, bold = _lagged(run, alignment.shift, width), denoised([run.bold], [alignment])
+    step = max(_CACHED_VALUES // (alphas * columns * volumes), 1)
     for start in range(0, places, step):
         some = slice(start, start + step)
-        lagged = _lagged(run.at(some), alignment.shift, width)
-        design = np.empty((columns + 1, *bold[some].shape), np.float32)
-        design[-1] = bold[some]
-        for alpha in range(alphas):
-            np.matmul(weights[alpha], lagged, out=design[:-1].reshape(functions, -1))
-            alignment.denoise_in_place(design[:-1].reshape(-1, volumes))
-            parts = [design[..., piece] for piece in pieces]
-            parts += [np.tensordot(design, span, 1) for span in spans]
-            for index, by_column in enumerate(parts):
-                part = by_column.swapaxes(0, 1)
-                np.matmul(part[:, :-1], part.swapaxes(1, 2), out=products[index, alpha, some])
+        # All alphas go through each product together: BLAS is slow on thin matrices.
+        convolved = weights.reshape(-1, width) @ lagged[:, :, some].reshape(width, -1)
+        design = np.empty((alphas, columns + 1, *bold[some].shape), np.float32)
+        design[:, :-1], design[:, -1] = convolved.reshape(alphas, columns, -1, volumes), bold[some]
+        alignment.denoise_in_place(design.reshape(-1, volumes))
+        leaked = (design.reshape(-1, volumes) @ all_spans).reshape(*design.shape[:-1], -1)
+        parts = [design[..., piece] for piece in pieces]
+        parts += [leaked[..., first:end] for first, end in pairwise(span_ends)]
+        for index, by_column in enumerate(parts):
+            part = by_column.swapaxes(1, 2)
+            np.matmul(part[:, :, :-1], part.swapaxes(2, 3), out=products[index, :, some])
     gram = np.ascontiguousarray(products[..., :-1].transpose(0, 3, 4, 1, 2))
     cross = np.ascontiguousarray(products[..., -1].transpose(0, 3, 1, 2))
     return Moments(
@@ -201,10 +204,10 @@ def _span(terms: Floats, volumes: Bools) -> Floats:
 
 
 def _lagged(run: RunSeries, shift: int, lags: int) -> Floats:
-    """(lags, inputs x places x volumes): the epoch that lies so many TRs before each volume."""
+    """(lags, inputs, places, volumes): the epoch that lies so many TRs before each volume."""
     volumes = run.bold.shape[1]
     epochs = _last(np.roll(run.inputs, shift, axis=-1), volumes + lags - 1)
-    return np.moveaxis(sliding_window_view(epochs, volumes, axis=-1), 2, 0)[::-1].reshape(lags, -1)
+    return np.moveaxis(sliding_window_view(epochs, volumes, axis=-1), 2, 0)[::-1]
 
 
 def _last(values: Floats, count: int) -> Floats:
