@@ -83,6 +83,21 @@ def test_the_brainlife_app_runs_its_example(tiny_study, tmp_path, environment):
     assert "BOLD against EEG power" in (tmp_path / "report" / "html" / "index.html").read_text()
 
 
+@pytest.mark.parametrize(
+    ("config", "code", "says"),
+    [
+        ({"negative_control": "yes"}, 64, "true or false"),
+        ({"Negative-Control": True}, 64, "negative_control"),
+        ({}, 73, "in the way"),
+    ],
+)
+def test_the_brainlife_app_guesses_no_switch_and_deletes_no_dataset(tmp_path, config, code, says):
+    (tmp_path / "config.json").write_text(json.dumps(config))
+    (tmp_path / "bids" / "sub-01").mkdir(parents=True)
+    assert says in app(command=[REPOSITORY / "main"], cwd=tmp_path, expect=code)
+    assert (tmp_path / "bids" / "sub-01").is_dir()
+
+
 def test_the_singularity_recipe_installs_the_lock_and_runs_the_command():
     (recipe,) = SingularityParser(str(REPOSITORY / "singularity.def")).parse().values()
     assert f"ARG BASE={recipe.fromHeader}\n" in (REPOSITORY / "Dockerfile").read_text()
