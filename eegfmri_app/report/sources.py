@@ -1,10 +1,11 @@
-"""The report's sections on the head model and on each run's electrodes."""
+"""The report's section on each run's electrodes."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from eegfmri_app.report.section import COLOURS, ReportSection, literal, new_figure
+from eegfmri_app.report.sources_head import AXIS_LABELS
 from eegfmri_app.sources.electrodes import NAME_TOLERANCE_MM, Electrodes, Montage
 from eegfmri_app.sources.head import Head
 from eegfmri_app.sources.shells import SCALP
@@ -21,7 +22,6 @@ _VIEWS = {
     "From the right": (0, 1, 1, 2),
     "From behind": (1, -1, 0, 2),
 }
-_AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 
 
 def forward_section(
@@ -91,5 +91,5 @@ def plot_electrodes(head: Head, names: tuple[str, ...], electrodes: Electrodes) 
             for number in np.flatnonzero(sign * (points - centre)[:, axis] > 15):
                 x, y = points[number, [across, up]]
                 axes.text(x, y + 3, literal(names[number]), size=6, ha="center", in_layout=False)
-        axes.set(title=title, xlabel=_AXES[across], ylabel=_AXES[up], aspect="equal")
+        axes.set(title=title, xlabel=AXIS_LABELS[across], ylabel=AXIS_LABELS[up], aspect="equal")
     return figure

@@ -18,21 +18,13 @@ if TYPE_CHECKING:
 
 # The axis that is cut, and how far from the centre: the sagittal cut misses the midline.
 _CUTS = {"Sagittal": (0, 14.0), "Coronal": (1, 0.0), "Axial": (2, 8.0)}
-_AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
+AXIS_LABELS = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 _SHELLS = ("inner skull", "outer skull", "scalp")
 _THIN = {"linewidths": 0.8}
 # Paul Tol's muted palette follows Okabe and Ito's, for heads with many tissues.
 _PALETTE = (
-    *(
-        "#F0E442",
-        COLOURS[2],
-        COLOURS[0],
-        COLOURS[1],
-        COLOURS[4],
-        COLOURS[5],
-        COLOURS[3],
-        COLOURS[7],
-    ),
+    "#F0E442",
+    *(COLOURS[index] for index in (2, 0, 1, 4, 5, 3, 7)),
     *("#332288", "#117733", "#882255", "#999933", "#44AA99", "#DDCC77", "#AA4499"),
 )
 
@@ -91,7 +83,7 @@ def plot_head(head: Head, background: Sampler) -> "Figure":
         place = {"origin": "lower", "extent": (xs[0], xs[-1], ys[0], ys[-1])}
         for axes in column:
             axes.imshow(image, cmap="gray", vmin=0, vmax=np.percentile(image, 99.5), **place)
-            axes.set(xlabel=_AXES[across], ylabel=_AXES[up])
+            axes.set(xlabel=AXIS_LABELS[across], ylabel=AXIS_LABELS[up])
         column[0].set_title(title)
         near = np.abs(head.grid_mm[:, axis] - level_mm) < 3
         column[-1].plot(*head.grid_mm[near][:, [across, up]].T, "w.", ms=2.5, mew=0)

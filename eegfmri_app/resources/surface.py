@@ -4,16 +4,14 @@ fsaverage5 comes with nilearn (FreeSurfer Software License), in MNI305 coordinat
 leaves this module is in MNI152 millimetres.
 """
 
-import importlib.util
 from functools import cache
-from pathlib import Path
 
 import nibabel as nib
 import numpy as np
 from nibabel.affines import apply_affine
 
 from eegfmri_app.arrays import Bools, Floats
-from eegfmri_app.errors import MissingInputError
+from eegfmri_app.resources.fetching import package_file
 from eegfmri_app.resources.head import MNI305_TO_MNI152
 from eegfmri_app.resources.templates import load_template
 from eegfmri_app.sources import sphere
@@ -83,9 +81,5 @@ def _is_cortex(side: str, vertices: int) -> Bools:
 
 @cache
 def _read(kind: str, side: str) -> tuple[Floats, ...]:
-    # Found without importing nilearn, which would cost the step a second or two.
-    spec = importlib.util.find_spec("nilearn")
-    if spec is None or spec.origin is None:
-        raise MissingInputError("The template cortex comes with nilearn. Run: pip install nilearn")
-    path = Path(spec.origin).parent / "datasets" / "data" / "fsaverage5" / f"{kind}_{side}.gii.gz"
+    path = package_file("nilearn", f"datasets/data/fsaverage5/{kind}_{side}.gii.gz")
     return tuple(array.data for array in nib.load(path).darrays)

@@ -6,11 +6,9 @@ and one BOLD grid serve every output space: those of MNI152NLin2009aSym, which n
 is warped to differs between spaces, and that one comes from TemplateFlow.
 """
 
-import importlib.util
 import os
 import re
 import warnings
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +20,7 @@ from scipy import ndimage
 
 from eegfmri_app.errors import MissingInputError, UsageError
 from eegfmri_app.mri.grids import Volume
+from eegfmri_app.resources.fetching import package_file
 
 DEFAULT_SPACE = "MNI152NLin2009aSym"
 GRID_MM = 3.0
@@ -31,11 +30,8 @@ _GRID_ORIGIN_MM = (-81.0, -114.0, -75.0)
 _MIN_MNI_DICE = 0.85
 
 
-@dataclass(frozen=True)
 class Template:
     """The brain in MNI coordinates. Images are RAS at 1 mm, from 0 to 1, and read on first use."""
-
-    space: str
 
     @property
     def t1(self) -> nib.Nifti1Image:
@@ -63,9 +59,9 @@ class Template:
         return _grid()
 
 
-def load_template(space: str = DEFAULT_SPACE) -> Template:
-    """The template for outputs in `space`. Needs neither a network nor TemplateFlow."""
-    return Template(space)
+def load_template() -> Template:
+    """The template for outputs in any space. Needs neither a network nor TemplateFlow."""
+    return Template()
 
 
 def require_space(space: str) -> None:
@@ -107,12 +103,8 @@ def load_target(space: str) -> Volume:
 
 @cache
 def _bundled(kind: str) -> nib.Nifti1Image:
-    # Found without importing nilearn, which would cost every step a second or two.
-    spec = importlib.util.find_spec("nilearn")
-    if spec is None or spec.origin is None:
-        raise MissingInputError("The template comes with nilearn. Run: pip install nilearn")
-    name = f"mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
-    stored = nib.Nifti1Image.from_filename(Path(spec.origin).parent / "datasets" / "data" / name)
+    name = f"datasets/data/mni_icbm152_{kind}_tal_nlin_sym_09a_converted.nii.gz"
+    stored = nib.Nifti1Image.from_filename(package_file("nilearn", name))
     data = stored.get_fdata(dtype=np.float32)
     return nib.Nifti1Image(data / data.max(), stored.affine)
 

@@ -1,11 +1,11 @@
 """What a BOLD or field map sidecar says of the acquisition."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from eegfmri_app.bids.numbers import as_number
 from eegfmri_app.bids.records import ImageFile
 from eegfmri_app.errors import DataError
 from eegfmri_app.mri.distortion import Readout
@@ -22,15 +22,6 @@ class Acquisition:
     flags: tuple[str, ...] = ()
 
 
-def number(metadata: dict[str, Any], key: str) -> float | None:
-    """A finite number from a sidecar, or None if it holds anything else."""
-    try:
-        value = float(metadata[key])
-    except (KeyError, TypeError, ValueError):
-        return None
-    return value if math.isfinite(value) else None
-
-
 def read_acquisition(file: ImageFile, shape: tuple[int, ...] | None, tr_s: float) -> Acquisition:
     """When the slices were taken. Their number is checked against `shape`, where that is given."""
     flags: tuple[str, ...] = ()
@@ -41,9 +32,9 @@ def read_acquisition(file: ImageFile, shape: tuple[int, ...] | None, tr_s: float
             flags = (f"The slice times of {file.path.name} were not used: {error}.",)
     # Some converters put the whole run's length in AcquisitionDuration.
     spans_s = [
-        number(file.metadata, "FrameAcquisitionDuration"),
-        number(file.metadata, "AcquisitionDuration"),
-        tr_s - (number(file.metadata, "DelayTime") or 0),
+        as_number(file.metadata.get("FrameAcquisitionDuration")),
+        as_number(file.metadata.get("AcquisitionDuration")),
+        tr_s - (as_number(file.metadata.get("DelayTime")) or 0),
     ]
     span_s = next((span for span in spans_s if span and 0 < span <= tr_s), tr_s)
     return Acquisition(SliceTiming((np.arange(16) + 0.5) / 16 * span_s, 2, tr_s), False, flags)
@@ -77,7 +68,7 @@ def read_readout(file: ImageFile, shape: tuple[int, ...]) -> Readout:
     if direction not in _DIRECTIONS:
         raise DataError(f"the sidecar of {file.path.name} has no valid PhaseEncodingDirection")
     axis = "ijk".index(direction[0])
-    steps = (number(file.metadata, "ReconMatrixPE") or shape[axis]) - 1
+    steps = (as_number(file.metadata.get("ReconMatrixPE")) or shape[axis]) - 1
     # The estimated values are what dcm2niix gives for Philips scanners.
     for key, factor in (
         ("TotalReadoutTime", 1),
@@ -85,7 +76,7 @@ def read_readout(file: ImageFile, shape: tuple[int, ...]) -> Readout:
         ("EstimatedTotalReadoutTime", 1),
         ("EstimatedEffectiveEchoSpacing", steps),
     ):
-        time_s = (number(file.metadata, key) or 0) * factor
+        time_s = (as_number(file.metadata.get(key)) or 0) * factor
         if 0 < time_s <= 1:
             return Readout(axis, -time_s if direction.endswith("-") else time_s)
     raise DataError(
@@ -94,7 +85,7 @@ def read_readout(file: ImageFile, shape: tuple[int, ...]) -> Readout:
 
 
 def read_echo_time(file: ImageFile, key: str = "EchoTime") -> float:
-    time_s = number(file.metadata, key)
+    time_s = as_number(file.metadata.get(key))
     if time_s is None or not 0 < time_s < 1:
         raise DataError(f"the sidecar of {file.path.name} has no {key} in seconds")
     return time_s

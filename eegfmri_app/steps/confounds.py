@@ -71,7 +71,7 @@ def compute_confounds(
     usable = unflagged_volumes(pd.DataFrame(columns))
     if usable.sum() < 3:
         raise DataError(
-            f"{files.echoes[0].path} has {usable.sum()} steady volumes that moved by less than "
+            f"{files.path} has {usable.sum()} steady volumes that moved by less than "
             f"{settings.gross_motion_mm:g} mm. Exclude the run, or raise gross_motion_mm."
         )
     body = Physiology() if "physio" in ignore else physiology(files, bold, len(series), eeg, timing)

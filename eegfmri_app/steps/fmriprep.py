@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.documents import read_json
 from eegfmri_app.bids.fmriprep import FmriprepAnatomy, FmriprepRun
+from eegfmri_app.bids.numbers import as_number
 from eegfmri_app.bids.records import BoldFiles
 from eegfmri_app.bids.tables import read_table
 from eegfmri_app.errors import DataError
@@ -25,7 +26,7 @@ from eegfmri_app.steps.anatomy import save_anatomy, template_tissues, warped_tis
 from eegfmri_app.steps.bold import FEWEST_STEADY_VOLUMES
 from eegfmri_app.steps.bold_files import blaming, count_volumes, read_volume, volumes_of
 from eegfmri_app.steps.bold_output import GriddedRun, output_region, save_bold
-from eegfmri_app.steps.bold_sidecar import Acquisition, number, read_acquisition
+from eegfmri_app.steps.bold_sidecar import Acquisition, read_acquisition
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion
 
 
@@ -137,7 +138,7 @@ def _timing(
 ) -> tuple[float, bool, list[str]]:
     """When a volume counts as sampled, whether its slices were moved there, and any doubts."""
     sidecar = read_json(found.sidecar) if found.sidecar else {}
-    tr_s, start_s = number(sidecar, "RepetitionTime"), number(sidecar, "StartTime")
+    tr_s, start_s = as_number(sidecar.get("RepetitionTime")), as_number(sidecar.get("StartTime"))
     if (tr_s and abs(tr_s - bold.tr_s) > 1e-3) or not 0 <= (start_s or 0) <= bold.tr_s:
         raise DataError(
             f"{found.sidecar} gives RepetitionTime {tr_s} and StartTime {start_s}, which do not "

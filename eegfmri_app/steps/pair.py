@@ -44,14 +44,7 @@ def align_pair(
     events = find_events(pair, timing)
     said = tuple(dict.fromkeys([*flags, *events.flags]))
     parts = Unaligned(
-        pair.entities,
-        pair.eeg.entities,
-        space,
-        eeg,
-        scan,
-        events.table,
-        quality,
-        said,
+        pair.entities, pair.eeg.entities, space, eeg, scan, events.table, quality, said
     )
     run = write_aligned_run(parts, out_dir, control_seed)
     section = aligned_section(run)
