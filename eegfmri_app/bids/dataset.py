@@ -19,6 +19,7 @@ from eegfmri_app.errors import MissingInputError, NotBidsError, NothingSelectedE
 logger = logging.getLogger(__name__)
 
 PROPOSED_PAIRS = "proposed_pairs.tsv"
+_FOLDERS = {"bold": "func", "eeg": "eeg", "t1w": "anat", "fmap": "fmap", "physio": "func"}
 _EEG_LIKE = (*EEG_EXTENSIONS, ".mat", ".fif", ".mff", ".raw", ".cnt", ".gdf", ".xdf")
 
 
@@ -35,7 +36,23 @@ def find_subjects(bids_dir: Path, selection: Selection | None = None) -> list[Su
     for subject in subjects:
         if not (subject.pairs or subject.excluded):
             logger.warning("sub-%s has no BOLD run or EEG that is selected.", subject.label)
+    _warn_of_unmatched(index, labels, selection, filters)
     return found
+
+
+def _warn_of_unmatched(
+    index: Index, labels: Sequence[str], selection: Selection, filters: Filters
+) -> None:
+    """A misspelt label among sound ones would drop its files unseen."""
+    files = {
+        kind: [file for label in labels for file in index.files(label, folder)]
+        for kind, folder in _FOLDERS.items()
+    }
+    for name in selection.unmatched(files["bold"] + files["eeg"]):
+        logger.warning("No run of the selected subjects has %s.", name)
+    for kind, own in files.items():
+        for name in filters.unmatched(kind, own) if own else ():
+            logger.warning("No %s file of the selected subjects has the filter's %s.", kind, name)
 
 
 def _selected_subjects(index: Index, selection: Selection) -> list[str]:

@@ -43,13 +43,11 @@ class Events:
     """What was assumed or left out."""
 
 
-def read_events(pair: Pair, timing: _Timing | None) -> pd.DataFrame | None:
-    """Onsets count from the first BOLD volume, or from the start of a recording without BOLD."""
-    return find_events(pair, timing).table
-
-
 def find_events(pair: Pair, timing: _Timing | None) -> Events:
-    """The events of `func/`, else those of `eeg/`, less the scanner's and amplifier's markers."""
+    """The events of `func/`, else those of `eeg/`, less the scanner's and amplifier's markers.
+
+    Onsets count from the first BOLD volume, or from the start of a recording without BOLD.
+    """
     tr_s = pair.bold.tr_s if pair.bold else None
     in_func = read_event_table(pair.bold.events, tr_s) if pair.bold else None
     in_eeg = read_event_table(pair.eeg.events, tr_s) if pair.eeg else None
@@ -84,6 +82,8 @@ def find_events(pair: Pair, timing: _Timing | None) -> Events:
 
 def _oddities(events: EventTable, trial_types: set[str]) -> Iterator[str]:
     name = events.table.path.name
+    if "duration" not in events.table.columns:
+        yield f"{name} has no column duration, so every event counts as instantaneous."
     for lack, rows in (
         ("an onset", np.isnan(events.onsets_s)),
         ("a trial type", np.array([not label for label in _labels(events)])),

@@ -20,22 +20,8 @@ _BREAK = re.compile(r"newsegment.*|(.*/|bad|edge)?boundary/?|badacqskip")
 _MOST_LABELS = 1000  # a column with more holds measurements
 _MOST_CODES = 256  # a trigger channel with more values is analogue
 _CLOCKS_HZ = (
-    200,
-    250,
-    256,
-    500,
-    512,
-    1000,
-    1024,
-    2000,
-    2048,
-    2500,
-    4096,
-    5000,
-    1e4,
-    2e4,
-    25e3,
-    1e6,
+    *(200, 250, 256, 500, 512, 1000, 1024, 2000, 2048, 2500, 4096, 5000),
+    *(1e4, 2e4, 25e3, 1e6),
 )
 
 

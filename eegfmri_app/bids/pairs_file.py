@@ -1,6 +1,5 @@
 """The pairs file, in which users settle what the data leave open."""
 
-import difflib
 import logging
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -61,10 +60,9 @@ def read_pairs(path: Path | None, index: Index) -> list[PairRow]:
 
 
 def _check_columns(table: Table) -> None:
-    for name in table.columns.keys() - {"bold", "eeg", *_OPTIONAL, *_REMARKS}:
-        lower = name.casefold()
-        if difflib.get_close_matches(lower, _OPTIONAL, cutoff=0.6):
-            raise DataError(f"{table.path} has a column {name!r}. {nearest_name(lower, _OPTIONAL)}")
+    others = ("bold", "eeg", *_REMARKS)
+    table.refuse_misspelt(_OPTIONAL, others)
+    for name in sorted(table.columns.keys() - {*_OPTIONAL, *others}):
         logger.warning("%s: the column %r is not one that is read.", table.path, name)
 
 

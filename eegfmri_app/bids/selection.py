@@ -45,6 +45,15 @@ class Selection:
             if labels
         )
 
+    def unmatched(self, files: Sequence[BidsFile]) -> list[str]:
+        """The visits and tasks that are asked for and that none of these files has."""
+        return [
+            f"{key}-{label.removeprefix(f'{key}-')}"
+            for key, labels in (("ses", self.sessions), ("task", self.tasks))
+            for label in labels
+            if not any(_matches(key, file.labels.get(key), label) for file in files)
+        ]
+
 
 @dataclass(frozen=True)
 class Filters:
@@ -56,15 +65,29 @@ class Filters:
     queries: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
 
     def allow(self, kind: str, file: BidsFile) -> bool:
-        labels = file.labels | {
-            "suffix": file.suffix.casefold(),
-            "datatype": file.path.parent.name,
-            "extension": file.extension.lstrip("."),
-        }
+        labels = _labels(file)
         return all(
             any(_matches(key, labels.get(key), value) for value in values)
             for key, values in self.queries.get(kind, {}).items()
         )
+
+    def unmatched(self, kind: str, files: Sequence[BidsFile]) -> list[str]:
+        """The labels that are asked for and that none of these files has, as `key-label`."""
+        labels = [_labels(file) for file in files]
+        return [
+            f"{key}-{value}"
+            for key, values in self.queries.get(kind, {}).items()
+            for value in values
+            if value is not None and not any(_matches(key, own.get(key), value) for own in labels)
+        ]
+
+
+def _labels(file: BidsFile) -> Entities:
+    return file.labels | {
+        "suffix": file.suffix.casefold(),
+        "datatype": file.path.parent.name,
+        "extension": file.extension.lstrip("."),
+    }
 
 
 def _matches(key: str, label: str | None, wanted: Any) -> bool:

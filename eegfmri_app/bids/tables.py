@@ -1,6 +1,7 @@
 """Tables, as people and spreadsheets save them."""
 
 import csv
+import difflib
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -61,6 +62,12 @@ class Table:
             "Write decimals with a point, and thousands without a mark.",
         )
 
+    def refuse_misspelt(self, optional: Sequence[str], others: Sequence[str] = ()) -> None:
+        """Raise if a column seems meant as one of `optional`, since it would go unread."""
+        for name in sorted(self.columns.keys() - {*optional, *others}):
+            if close := difflib.get_close_matches(name.casefold(), optional, 1, 0.6):
+                raise DataError(f"{self.path} has a column {name!r}. Did you mean {close[0]!r}?")
+
     def error(self, row: int, message: str) -> DataError:
         return DataError(f"{self.path}, line {self.lines[row]}: {message}")
 
@@ -102,9 +109,12 @@ def read_cells(path: Path, required: Sequence[str] = (), optional: Sequence[str]
     return Table(path, columns, [number for number, _ in rows], separator)
 
 
-def read_table(path: Path, required: Sequence[str] = ()) -> pd.DataFrame:
+def read_table(
+    path: Path, required: Sequence[str] = (), optional: Sequence[str] = ()
+) -> pd.DataFrame:
     """A table whose columns of numbers are numbers, with NaN for `n/a`."""
-    table = read_cells(path, required)
+    table = read_cells(path, required, optional)
+    table.refuse_misspelt(optional, required)
 
     def values(name: str) -> Floats | list[str | None]:
         cells = (cell for cell in table.columns[name] if not is_missing(cell))
@@ -171,7 +181,9 @@ def _find_header(
                 score = len(names) if names.issuperset(required) else 0
             else:
                 score = int(len(row[1]) >= width > 1 and not row[1][0].startswith("#"))
-            if score > (best[0] if best else 0):
+            # Spaces would also find `value` in a tab-separated column "cue value".
+            cuts_names = best is not None and separator == _SPACES and len(row[1]) != width
+            if score > (best[0] if best else 0) and not cuts_names:
                 best = score, separator, row
     if best is not None:
         return best[1:]

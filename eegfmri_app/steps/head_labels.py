@@ -45,7 +45,10 @@ def read_label_table(settings: HeadSettings) -> LabelTable:
             f"The setting label_table is {path}, which is not a file. Give "
             f"{', '.join(conductivity.LABEL_TABLES)}, or the path of a TSV file."
         )
-    table = read_table(path, required=("index", "tissue"))
+    try:
+        table = read_table(path, ("index", "tissue"), ("conductivity",))
+    except DataError as error:
+        raise UsageError(str(error)) from error
     indices = pd.to_numeric(table["index"], errors="coerce")
     if not (indices.between(0, _LARGEST_LABEL) & (indices % 1 == 0) & ~indices.duplicated()).all():
         raise UsageError(

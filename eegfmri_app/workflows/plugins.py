@@ -59,10 +59,9 @@ class Plugin:
         if not self.is_local:
             os.environ.setdefault("LOGNAME", getpass.getuser())  # Nipype names its jobs with it
             return getattr(plugins, f"{self.name}Plugin")(plugin_args=arguments)
+        most = 1 if self.name == "Linear" else nprocs
         limits = {
-            "n_procs": 1
-            if self.name == "Linear"
-            else min(nprocs, arguments.get("n_procs", nprocs)),
+            "n_procs": min(most, arguments.get("n_procs", most)),
             "memory_gb": min(mem_gb, arguments.get("memory_gb", mem_gb)),
         }
         return _SturdyMultiProc({**arguments, **limits, "raise_insufficient": False})
@@ -74,7 +73,7 @@ def read_plugin(path: Path) -> Plugin:
 
     example = "It should read like:\n  plugin: SLURM\n  plugin_args: {sbatch_args: --time=4:00:00}"
     try:
-        content = yaml.safe_load(read_text(path, DOCUMENT_MB))
+        content = yaml.safe_load(read_text(path, DOCUMENT_MB).replace("\xa0", " "))
     except (AppError, yaml.YAMLError) as error:
         raise UsageError(f"--use-plugin {path} cannot be read: {error}\n{example}") from error
     if not isinstance(content, dict) or set(content) - {"plugin_args"} != {"plugin"}:
@@ -103,6 +102,10 @@ def _checked(path: Path, plugin: str, arguments: dict[str, Any]) -> dict[str, An
     for key, value in arguments.items():
         if key not in kinds:
             raise UsageError(f"{path}: {plugin} takes no `{key}`. {nearest_name(str(key), kinds)}")
+        if value is None:
+            continue
+        if kinds[key] is str and not isinstance(value, str):
+            raise UsageError(f"{path}: `{key}` is {value!r}. Give it as one line of text.")
         try:
             checked[key] = kinds[key](value)
             if kinds[key] in (int, float) and not checked[key] > 0:

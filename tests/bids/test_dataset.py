@@ -194,3 +194,14 @@ def test_files_without_content_are_listed(tmp_path):
     lay_out(tmp_path, ["task-a"], [])
     pointer = write(tmp_path / "sub-01/eeg/sub-01_task-a_eeg.edf", "/annex/objects/MD5E-s9--ab.edf")
     assert only_pair(tmp_path).missing == (pointer,)
+
+
+def test_a_label_that_matches_nothing_is_named_though_the_others_match(tmp_path, caplog):
+    lay_out(tmp_path, ["task-a_run-1"], ["task-a_run-1"])
+    write(tmp_path / "sub-01/anat/sub-01_acq-fast_T1w.nii", "image")
+    sound = write(tmp_path / "sound.json", {"bold": {"run": [1, None]}, "t1w": {"acq": "Fast"}})
+    pairs(tmp_path, tasks=["task-A"], filter_file=sound)
+    assert caplog.text == ""
+    misspelt = write(tmp_path / "misspelt.json", {"t1w": {"acq": "fsat"}})
+    pairs(tmp_path, tasks=["a", "rets"], filter_file=misspelt)
+    assert "task-rets" in caplog.text and "acq-fsat" in caplog.text

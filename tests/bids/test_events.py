@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from eegfmri_app.bids.events import find_events, read_events
+from eegfmri_app.bids.events import find_events
 from eegfmri_app.errors import DataError
 from eegfmri_app.steps.records import VolumeTiming
 from tests.raw_data import RUN, only_pair, write, write_bold, write_eeg, write_rows
@@ -104,4 +104,13 @@ def test_rows_that_are_left_out_and_near_twins_are_flagged(tmp_path):
 def test_a_run_without_bold_keeps_the_recordings_clock(tmp_path):
     write_eeg(tmp_path)
     write_rows(tmp_path / EEG, ["onset", "trial_type", "value"], [1.5, "Stimulus", "S 20"])
-    assert read_events(only_pair(tmp_path), None).to_numpy().tolist() == [[1.5, 0, "Stimulus/S 20"]]
+    assert find_events(only_pair(tmp_path), None).table.to_numpy().tolist() == [
+        [1.5, 0, "Stimulus/S 20"]
+    ]
+
+
+def test_a_table_without_durations_is_flagged(tmp_path):
+    assert events_of(tmp_path, {FUNC: task()}).flags == ()
+    write_rows(tmp_path / FUNC, ["onset", "durations", "trial_type"], *task())
+    (flag,) = find_events(only_pair(tmp_path), TIMING).flags
+    assert "no column duration" in flag

@@ -22,6 +22,7 @@ SAVED = {
     "title": ("Onset, duration of run 1\t\t\n\n" + TIDY).encode(),
     "empty rows": TIDY.replace("\n", "\t\n\t\t\n\n").encode(),
     "header case": TIDY.replace("onset", " ONSET").replace("trial_type", "Trial Type").encode(),
+    "known word in another name": TIDY.replace("type\n", "type\tcue value\n").encode(),
     "thousands": TIDY.replace("1200.5", "1,200.5").encode(),
     "full-width": TIDY.replace("2.148", "２．１４８").replace(" ", "\xa0").encode(),
     "missing": TIDY.replace("n/a", "NaN").encode(),
@@ -33,7 +34,7 @@ SAVED = {
 def cells(tmp_path, content):
     path = tmp_path / "events.tsv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_cells(path, ("onset",), ("duration", "trial_type"))
+    return read_cells(path, ("onset",), ("duration", "trial_type", "value"))
 
 
 @pytest.mark.parametrize("form", SAVED)

@@ -11,7 +11,7 @@ def read(tmp_path, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encoding_case_and_quoted_numbers_change_nothing(tmp_path, encoding):
-    text = "# für alle\nplugin: multiproc\nplugin_args: {n_procs: '2'}"
+    text = "# für alle\nplugin: multiproc\nplugin_args:\xa0{n_procs: '2', memory_gb: }"
     assert read(tmp_path, text, encoding) == Plugin("MultiProc", {"n_procs": 2})
 
 
@@ -28,6 +28,12 @@ def test_encoding_case_and_quoted_numbers_change_nothing(tmp_path, encoding):
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, text, words):
     with pytest.raises(UsageError, match=words):
         read(tmp_path, text)
+
+
+def test_a_list_of_the_schedulers_arguments_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("shutil.which", str)
+    with pytest.raises(UsageError, match="one line of text"):
+        read(tmp_path, "plugin: SLURM\nplugin_args: {sbatch_args: [-p, short]}")
 
 
 def test_a_cluster_node_asks_for_its_own_memory():
