@@ -25,8 +25,8 @@ LEAD_S = 32.0
 """EEG is kept from up to this long before the first volume: one haemodynamic response."""
 MOST_BAD_SHARE = 0.25
 """An epoch with a larger share of bad samples is not usable."""
-MOVED_EEG = "EEG censored for movement (%)"
-"""The key in `AlignedRun.quality`."""
+MOVED_EEG = "eeg_moved_share"
+"""The key in `AlignedRun.quality` of the share of the scan whose EEG was censored for movement."""
 _SEAM_S = 0.05
 
 

@@ -8,11 +8,8 @@ from eegfmri_app.stats.stimulus import pool_if_many
 
 
 def aligned_section(run: AlignedRun) -> ReportSection:
-    section, volumes, events = (
-        ReportSection("aligned", "Usable volumes"),
-        run.volume_table(),
-        run.events(),
-    )
+    section = ReportSection("aligned", "Usable volumes")
+    volumes, events = run.volume_table(), run.events()
     lost = {"EEG left out": ~volumes["eeg_usable"].to_numpy(bool)}
     if run.has_bold:
         lost["BOLD left out"] = ~volumes["bold_usable"].to_numpy(bool)
@@ -36,7 +33,7 @@ def aligned_section(run: AlignedRun) -> ReportSection:
     section.findings.append(f"{kept} of {run.volumes} {unit} are usable.")
     section.add_figure(figure, f"The {unit} that every analysis leaves out, and the events.")
     if MOVED_EEG in run.quality:
-        section.add_text(f"Head movement disturbed {run.quality[MOVED_EEG]:.1f}% of the EEG.")
+        section.add_text(f"Head movement disturbed {run.quality[MOVED_EEG]:.1%} of the EEG.")
         section.methods.append(
             "During volumes with an unusual framewise displacement, EEG was marked as bad where "
             "its whitened power lay over three robust standard deviations above that at rest."

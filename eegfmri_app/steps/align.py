@@ -18,6 +18,7 @@ from eegfmri_app.eeg.segments import as_segments
 from eegfmri_app.errors import DataError
 from eegfmri_app.run import (
     FORMAT_VERSION,
+    LEAD_S,
     MOST_BAD_SHARE,
     MOVED_EEG,
     AlignedRun,
@@ -73,15 +74,19 @@ def censor_movement(eeg: CleanEeg, scan: Scan) -> CleanEeg:
     """With what head movement disturbed added to its bad segments."""
     raw = mne.io.read_raw_brainvision(eeg.path, verbose="ERROR")
     sfreq = raw.info["sfreq"]
-    good = good_samples(np.arange(raw.n_times), raw.n_times, eeg.bad_segments_s * sfreq)
+    samples = np.arange(raw.n_times)
+    good = good_samples(samples, raw.n_times, eeg.bad_segments_s * sfreq)
     data = read_samples(raw, eeg.info.ch_names, 0, raw.n_times)
     edges = np.append(scan.onsets_s, scan.onsets_s[-1] + scan.bold.tr_s) * sfreq
+    away_s = np.abs(samples - samples.clip(edges[0], edges[-1])) / sfreq
     displacement_mm = read_written_table(scan.confounds.path)["framewise_displacement"]
-    moved = disturbed_samples(data, sfreq, good, edges, displacement_mm.to_numpy(float))
+    # Minutes of EEG with the scanner off would otherwise set the level of what is usual.
+    judged = good & (away_s <= LEAD_S)
+    moved = disturbed_samples(data, sfreq, judged, edges, displacement_mm.to_numpy(float))
     return replace(
         eeg,
         bad_segments_s=as_segments(moved | ~good),
-        quality=eeg.quality | {MOVED_EEG: 100 * moved.mean()},
+        quality=eeg.quality | {MOVED_EEG: moved.sum() / (edges[-1] - edges[0])},
     )
 
 
@@ -134,7 +139,7 @@ def write_aligned_run(parts: Unaligned, out_dir: Path, control_seed: int | None)
         "Files": {role: path.relative_to(out_dir) for role, path in files.items()},
         "BadSegments": eeg.bad_segments_s,
         "NegativeControlShift": shift,
-        "Quality": {"usable volumes (%)": 100 * usable.mean(), **parts.quality},
+        "Quality": {"usable_share": usable.mean(), **parts.quality},
         "Flags": flags,
     }
     write_json(outputs.RUN.path(out_dir, entities), description)

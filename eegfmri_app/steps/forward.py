@@ -67,7 +67,7 @@ def compute_forward(
     if interpolated:
         section.add_text(f"Also left out, as they were interpolated: {', '.join(interpolated)}.")
     section.save(out_dir, entities)
-    quality = model.quality | {"electrode fit (mm)": round(solved.electrodes.error_mm, 2)}
+    quality = model.quality | {"electrode_fit_mm": round(solved.electrodes.error_mm, 2)}
     return Forward(files, quality, (*model.flags, *section.attention))
 
 

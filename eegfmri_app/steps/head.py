@@ -111,9 +111,8 @@ def build_head(
     section.add_text(f"The cortical surface is {cortex}.")
     section.attention += flags
     if choice.quality:
-        section.add_text(
-            "Checks: " + "; ".join(f"{k}: {v:.3g}" for k, v in choice.quality.items()) + "."
-        )
+        checks = (f"{name.replace('_', ' ')}: {v:.3g}" for name, v in choice.quality.items())
+        section.add_text(f"Checks: {'; '.join(checks)}.")
     sidecar: dict[str, object] = {
         "HeadModel": choice.name,
         "Reason": reason,
@@ -124,7 +123,7 @@ def build_head(
     geometry, labels = write_head(head, out_dir, {"sub": label}, sidecar)
     section.save(out_dir, {"sub": label})
     described = f"{choice.name}, {'FEM' if tissues else 'BEM'}"
-    quality: dict[str, float | str] = {"head model": described, **choice.quality}
+    quality: dict[str, float | str] = {"head_model": described, **choice.quality}
     return HeadModel(choice.name, geometry, labels, names, sigmas, quality, tuple(flags))
 
 
@@ -212,10 +211,10 @@ def _segmented(subject: _Subject, settings: HeadSettings) -> _Choice:
         grey, white = subject.mask(brain.GM), subject.mask(brain.WM)
         tissues = fill_shells(found.shells, grey.sample, white.sample)
     quality = {
-        "scalp seen (%)": 100 * found.scalp_seen,
-        "skull seen (%)": 100 * found.skull_seen,
-        "skull thickness (mm)": found.skull_mm,
-        "scalp thickness (mm)": found.scalp_mm,
+        "scalp_seen_share": found.scalp_seen,
+        "skull_seen_share": found.skull_seen,
+        "skull_thickness_mm": found.skull_mm,
+        "scalp_thickness_mm": found.scalp_mm,
     }
     origin = "the subject's own head, segmented from the T1w"
     return _Choice("individual", origin, found.shells, tissues, subject, quality)
@@ -255,7 +254,7 @@ def _labelled(
     conducts = [index for index, tissue in tissues.names.items() if table.conductivities[tissue]]
     shells = outline(lambda points: np.isin(tissues.at(points), conducts), guide)
     head_labels.check_cover(path, tissues, shells, table)
-    return _Choice(name, origin, shells, tissues, subject, {"labels' brain Dice": dice})
+    return _Choice(name, origin, shells, tissues, subject, {"labelled_brain_dice": dice})
 
 
 def _own_cortex(

@@ -73,8 +73,8 @@ def test_task_puts_the_bold_peak_and_the_alpha_decrease_at_the_back_of_the_real_
 
 def test_the_defaced_t1w_gives_an_individual_head(out):
     quality = table(out / "group" / "quality" / "quality.tsv").iloc[0]
-    assert quality["head model"] == "individual, FEM" and quality["electrode fit (mm)"] < 4
-    assert 4 < quality["skull thickness (mm)"] < 8 and 5 < quality["scalp thickness (mm)"] < 10
+    assert quality["head_model"] == "individual, FEM" and quality["electrode_fit_mm"] < 4
+    assert 4 < quality["skull_thickness_mm"] < 8 and 5 < quality["scalp_thickness_mm"] < 10
     electrodes = table(out / "sub-02" / "head" / f"{RUN}_desc-fitted_electrodes.tsv")
     assert not electrodes.set_index("name").loc["P1", "used"]
 

@@ -56,8 +56,8 @@ def test_an_individual_head_in_its_own_frame_gives_sources_in_mni(run, tmp_path)
     head = head_job("01", anatomy, settings, run.out_dir)
     job = forward_job(run.eeg_entities, clean_eeg(run), head, settings, run.out_dir)
     (result,) = run_jobs([job], tmp_path)
-    assert (result.quality["head model"], result.flags) == ("individual, FEM", ())
-    assert 0 < result.quality["electrode fit (mm)"] < 4
+    assert (result.quality["head_model"], result.flags) == ("individual, FEM", ())
+    assert 0 < result.quality["electrode_fit_mm"] < 4
     assert json.loads(result.files[0].with_suffix(".json").read_text())["Solver"] == "FEM"
     assert misses_mm(run, "grid").max() < 15
     assert misses_mm(run, "surface").max() < 20

@@ -47,7 +47,7 @@ def agreement(tissues, renumbered=range(9)):
 
 def test_auto_builds_five_tissues_with_the_templates_sources_inside(anatomy, tmp_path):
     model, text = build(anatomy, tmp_path, conductivities={"skull": 0.02})
-    assert (model.quality["head model"], model.flags) == ("individual, FEM", ())
+    assert (model.quality["head_model"], model.flags) == ("individual, FEM", ())
     assert "segmented from the T1w" in text
     assert model.conductivities["skull"] == 0.02
     head = load_head(model)
@@ -75,7 +75,7 @@ def test_auto_builds_five_tissues_with_the_templates_sources_inside(anatomy, tmp
 def test_auto_falls_back_to_the_template_and_says_why(anatomy, tmp_path, changes, reason):
     given = changes and replace(anatomy, **changes)
     model, text = build(given, tmp_path)
-    assert model.quality["head model"] == "template, BEM"
+    assert model.quality["head_model"] == "template, BEM"
     assert reason in text
     assert bool(model.flags) == bool(given)
     with pytest.raises(DataError, match=reason):
@@ -92,7 +92,7 @@ def test_a_failed_segmentation_falls_back_too(tmp_path):
 
 def test_the_template_can_be_asked_for_and_solved_by_fem(anatomy, tmp_path):
     model, _ = build(anatomy, tmp_path, model="template", solver="fem")
-    assert (model.quality["head model"], model.flags) == ("template, FEM", ())
+    assert (model.quality["head_model"], model.flags) == ("template, FEM", ())
     head = load_head(model)
     assert np.mean(head.tissues.at(head.grid_mm) == 2) > 0.85
 
@@ -164,7 +164,7 @@ def test_fmripreps_surfaces_are_used_if_they_fit_the_t1w(anatomy, tmp_path):
     root, template = tmp_path / "fmriprep", template_surface()
     write_surfaces(root / "sub-01" / "anat", np.array([0, 0, 1.0]))
     model, text = build(anatomy, tmp_path, root, solver="bem")
-    assert model.quality["head model"] == "individual, BEM"
+    assert model.quality["head_model"] == "individual, BEM"
     assert "surface is the subject's own" in text
     head = load_head(model)
     np.testing.assert_allclose(head.columns_mni, template.columns_mni + np.eye(3)[2], atol=0.01)
@@ -194,6 +194,15 @@ def test_a_bad_table_of_labels_is_named(tmp_path, rows, problem):
     with pytest.raises(UsageError, match=problem) as raised:
         check_head_settings(HeadSettings(label_table=str(path)))
     assert "labels.tsv" in str(raised.value)
+
+
+def test_a_column_of_conductivities_is_never_passed_over(tmp_path):
+    (path := tmp_path / "labels.tsv").write_text("Index;Tissue;Conductivity\n1;grey;0,4")
+    settings = HeadSettings(label_table=str(path))
+    assert read_label_table(settings).conductivities["grey"] == 0.4
+    path.write_text("index\ttissue\tconductivity (S/m)\n1\tgrey\t0.4")
+    with pytest.raises(UsageError, match="Did you mean 'conductivity'"):
+        read_label_table(settings)
 
 
 def test_twelve_tissues_have_defaults_that_settings_replace():
