@@ -54,10 +54,13 @@ def _remarks(sections: list[dict[str, Any]], key: str) -> list[dict[str, Any]]:
 def _findings(sections: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
     """By analysis, after what the preprocessing says of the data."""
     by_analysis: dict[str, list[dict[str, Any]]] = {}
-    for remark in _remarks(sections, "findings"):
-        stage = _stage(remark["section"])
-        by_analysis.setdefault("data" if stage in _STAGES else stage, []).append(remark)
-    return by_analysis
+    for section in sections:
+        stage = _stage(section)
+        by_analysis.setdefault("data" if stage in _STAGES else stage, []).append(section)
+    # Each on its own: a sentence that two analyses share is a finding of both.
+    return {
+        name: found for name, own in by_analysis.items() if (found := _remarks(own, "findings"))
+    }
 
 
 def _preprocessing(out_dir: Path, subjects: Sequence[str]) -> list[dict[str, Any]]:

@@ -52,3 +52,10 @@ def test_a_summary_is_the_section_without_its_blocks(tmp_path):
     section.add_text("Long.")
     path = section.save(tmp_path, {"sub": "01"})
     assert load_summary(path) == load_sections(tmp_path)[0] | {"blocks": []}
+
+
+def test_a_finding_that_two_analyses_share_is_listed_under_both(tmp_path):
+    for name in ("power", "task"):
+        ReportSection(name, name, findings=["Nothing is significant."]).save(tmp_path, {})
+    page = write_report(tmp_path, "group", False).read_text("utf-8")
+    assert "<h3>power</h3>" in page and "<h3>task</h3>" in page
