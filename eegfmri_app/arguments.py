@@ -15,6 +15,8 @@ STEPS = ("gradient", "pulse", "ica", "slicetiming", "physio", "fieldmaps")
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if "required" in message:  # an option that takes a list swallows what follows it
+            message += ". Give both folders and the level before any option"
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
 

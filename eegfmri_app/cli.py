@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from eegfmri_app.arguments import LEVELS, make_parser
@@ -15,6 +16,7 @@ from eegfmri_app.errors import (
     UnknownLevelError,
     UsageError,
 )
+from eegfmri_app.levels.terminal import WarningHandler, warn
 
 if TYPE_CHECKING:
     from eegfmri_app.levels.command import Command
@@ -47,10 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except AppError as error:
         if {"-v", "--verbose"} & set(words):
             logging.exception("Traceback of the error below")
-        print(f"Error: {error}", file=sys.stderr)
+        warn(f"Error: {error}")
         return error.exit_code
     except KeyboardInterrupt:
-        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        warn("Interrupted. The same command goes on from here.")
         return _INTERRUPTED
 
 
@@ -80,8 +82,20 @@ def _run(words: list[str]) -> int:
 
         print(as_toml(changed(defaults(), _changes(arguments), "The settings")), end="")
         return 0
+    try:
+        return _run_level(arguments)
+    except PermissionError as error:
+        is_input = Path(error.filename or "").is_relative_to(arguments.bids_dir)
+        kind = MissingInputError if is_input else OutputError
+        raise kind(
+            f"There is no permission to open {error.filename}. Check the rights to it, and to the "
+            "folders above it."
+        ) from error
+
+
+def _run_level(arguments: argparse.Namespace) -> int:
     _check(arguments)
-    logging.basicConfig(format="%(levelname)s: %(message)s")
+    logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[WarningHandler()])
     command = _command(arguments)
     if arguments.level == "participant":
         from eegfmri_app.levels.participant import participant_level

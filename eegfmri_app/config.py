@@ -112,7 +112,9 @@ def changed(section: S, changes: Mapping[str, Any], origin: str, table: str = ""
             return changed(section, {**changes, name: _lowered(changes[name])}, origin, table)
         place = (table + ".".join(map(str, first["loc"]))).rstrip(".")
         found = f" is {first['input']!r}" if first["loc"] else ""
-        problem = first["msg"].removeprefix("Value error, ")
+        problem = (
+            first["msg"].removeprefix("Value error, ").replace("a valid tuple", "a list in [ ]")
+        )
         raise UsageError(f"{origin}: `{place}`{found}: {problem}.") from error
 
 

@@ -1,3 +1,4 @@
+import os
 import resource
 import shutil
 import subprocess
@@ -11,7 +12,7 @@ import pytest
 
 from eegfmri_app.bids.derivative import locked
 from eegfmri_app.cli import main
-from tests.command import app, checksums, table
+from tests.command import COMMAND, app, checksums, table
 
 EEG = "sub-01/eeg/sub-01_task-blocks_eeg"
 QUICK = ("participant", "--eeg-only", "--ignore", "ica")
@@ -37,6 +38,8 @@ def study(tiny_study, tmp_path):
         ("{bids} {bids}/out participant", 64, "never written to"),
         ("{bids} {out} participant -w {bids}/work", 64, "never written to"),
         ("{bids}/nothing {out} participant", 66, "not a folder"),
+        ("{bids} {out} --task blocks participant", 64, "before any option"),
+        ("{bids} {out} participant --dry-run --derivatives fmriprep={empty}", 66, "no sub-*"),
         ("{bids} {out} group", 66, "participant level first"),
         ("{bids} {out} participant --analyses states", 66, "are needed"),
         ("{bids} {empty}/file/out participant --eeg-only", 73, "Cannot write"),
@@ -51,6 +54,17 @@ def test_bad_input_gets_one_message_and_its_exit_code(
     assert main([word.format(**places) for word in words.split()]) == code
     printed = capsys.readouterr().err
     assert printed.count("Error: ") == 1 and says in printed
+
+
+@pytest.mark.parametrize(("closed", "code"), [("bids", 66), ("out", 73)])
+def test_a_folder_that_may_not_be_opened_is_named(tmp_path, monkeypatch, capsys, closed, code):
+    def refuse(_):  # modes would not do, since root may open anything
+        raise PermissionError(13, "Permission denied", str(tmp_path / closed / "sub-01"))
+
+    (tmp_path / "bids").mkdir()
+    monkeypatch.setattr("eegfmri_app.levels.gather.find_cohort", refuse)
+    assert main([str(tmp_path / "bids"), str(tmp_path / "out"), "group"]) == code
+    assert f"{closed}/sub-01" in capsys.readouterr().err
 
 
 def test_help_imports_nothing_heavy():
@@ -139,3 +153,12 @@ def test_two_commands_cannot_write_one_subject(tiny_study, tmp_path, capsys):
     with locked([tmp_path / "sub-02" / "log"]):
         assert main([str(tiny_study), str(tmp_path), *QUICK]) == 73
     assert "Another command" in capsys.readouterr().err
+
+
+def test_the_work_goes_on_when_no_one_reads_what_it_prints(tiny_study, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [*COMMAND, tiny_study, tmp_path, "participant", "--dry-run"]
+    result = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (result.returncode, result.stderr) == (0, b"")

@@ -43,6 +43,7 @@ def test_case_hyphens_and_encoding_change_nothing(tmp_path):
         ("[power]\nbands = {a = [30, 60]}", "outside spectrum_hz"),
         ('[mri]\ngross_motion_mm = "0,5"', "`mri.gross_motion_mm` is '0,5'"),
         ('[head]\nmodel = "sphere"', "'auto'"),
+        ('[eeg.channels]\nexclude = "Fp1"', "a list in"),
         ("power = 3", "`power` is 3"),
         ("seed = ", "line 1"),
     ],

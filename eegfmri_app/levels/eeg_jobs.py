@@ -8,7 +8,7 @@ from eegfmri_app.bids.records import Pair
 from eegfmri_app.config import Settings
 from eegfmri_app.errors import AppError
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.command import Command
+from eegfmri_app.levels.command import EEG_STEPS, Command
 from eegfmri_app.steps.eeg import clean_eeg
 from eegfmri_app.steps.pair import clean_scanner_off
 from eegfmri_app.steps.timing import time_volumes
@@ -48,7 +48,7 @@ def plan_eeg(pair: Pair, command: Command, settings: Settings) -> RunJobs:
     arguments = {
         "pair": without_events(pair),
         "settings": settings.eeg,
-        "ignore": sorted(command.ignore & {"gradient", "pulse", "ica"}),
+        "ignore": sorted(command.ignore & EEG_STEPS),
         "seed": settings.seed,
         "out_dir": command.out_dir,
     }

@@ -12,7 +12,7 @@ from eegfmri_app.bids.outputs import aligned
 from eegfmri_app.config import Settings, changed, defaults, for_participant, group_only
 from eegfmri_app.errors import DataError, MissingInputError, NothingSelectedError, UsageError
 from eegfmri_app.levels.command import Command
-from eegfmri_app.levels.stored import differences, stored_settings
+from eegfmri_app.levels.stored import PREPROCESSING, differences, flattened, stored_settings
 from eegfmri_app.levels.withdraw import partial_results
 from eegfmri_app.run import AlignedRun, load_run
 from eegfmri_app.settings.base import Section
@@ -50,11 +50,8 @@ def find_cohort(command: Command) -> Cohort:
         for path in paths:
             entities = entities_in(path.name)
             try:
-                own += (
-                    [load_run(command.out_dir, entities)]
-                    if command.selection.wants(entities)
-                    else []
-                )
+                if command.selection.wants(entities):
+                    own.append(load_run(command.out_dir, entities))
             except DataError as error:
                 notes.append(str(error))
         rows = read_runs(command.out_dir, label)
@@ -131,6 +128,20 @@ def general_settings(command: Command, cohort: Cohort) -> Settings:
     stored = stored_settings(command.out_dir, cohort.labels[0])
     values = {key: stored[key] for key in ("seed", "permutations") if key in stored}
     return changed(defaults(), values | command.changes, "The settings")
+
+
+def unapplied_settings(command: Command, cohort: Cohort, settings: Settings) -> list[str]:
+    """A sentence for each setting that was given here, and that only a rerun could apply."""
+    named = flattened({key: command.changes.get(key) for key in ("pool_visits", *PREPROCESSING)})
+    wanted = flattened(settings.model_dump(mode="json"))
+    ran = {label: flattened(stored_settings(command.out_dir, label)) for label in cohort.labels}
+    return [
+        f"`{name}` is not applied: {', '.join(others)} ran with another value, and only the "
+        "participant level reads it."
+        for name, value in named.items()
+        if value is not None and name in wanted
+        if (others := [f"sub-{who}" for who, own in ran.items() if own.get(name) != wanted[name]])
+    ]
 
 
 def analysis_settings(command: Command, name: str, records: list[Record]) -> Section:

@@ -14,8 +14,11 @@ from eegfmri_app.config import Settings
 from eegfmri_app.errors import DataError, MissingInputError
 from eegfmri_app.jobs import Job, with_earlier
 from eegfmri_app.levels import gather
-from eegfmri_app.levels.command import Command, check_resources, make_engine, say, warn
-from eegfmri_app.levels.stored import differences, stored_settings, write_settings
+from eegfmri_app.levels.command import Command
+from eegfmri_app.levels.engine import make_engine
+from eegfmri_app.levels.stored import PREPROCESSING, differences, stored_settings, update_settings
+from eegfmri_app.levels.support import check_resources
+from eegfmri_app.levels.terminal import say, warn
 from eegfmri_app.levels.withdraw import withdraw_from_group
 from eegfmri_app.report.overview import flags_of, group_overview
 from eegfmri_app.report.page import write_report
@@ -26,7 +29,8 @@ def group_level(command: Command) -> int:
     """Returns the exit code."""
     cohort = gather.find_cohort(command)
     control, settings = gather.is_control(command, cohort), gather.general_settings(command, cohort)
-    notes, records, jobs = list(cohort.notes), list[Record](), dict[str, list[Job]]()
+    notes = [*cohort.notes, *gather.unapplied_settings(command, cohort, settings)]
+    records, jobs = list[Record](), dict[str, list[Job]]()
     used: dict[str, object] = {"seed": settings.seed, "permutations": settings.permutations}
     for name in command.analysis_names:
         found, left_out = gather.find_records(command, cohort, name)
@@ -58,7 +62,7 @@ def group_level(command: Command) -> int:
             [f"{job.name} {verb}: {o.reason}" for job, o in outcomes.items() if o.status == status]
             for status, verb in (("unsupported", "was left out"), ("failed", "failed"))
         )
-        write_settings(command.out_dir, {}, used)
+        update_settings(command.out_dir, {}, used)
         _write_overview(command, cohort, records, [*failed, *skipped, *notes])
         tidy(command.out_dir / "group")
         subjects = [f"sub-{label}" for label in cohort.labels]
@@ -104,7 +108,7 @@ def _write_overview(
     ]
     quality = pd.DataFrame(rows)
     write_table(QUALITY.path(command.out_dir, {}), quality, {"Description": QUALITY.holds})
-    stages = ("eeg", "mri", "head", "censor_moving_eeg", "ignore", "version")
+    stages = (*PREPROCESSING, "ignore", "version")
     stored = {f"sub-{label}": stored_settings(command.out_dir, label) for label in cohort.labels}
     differing = differences({who: {k: s.get(k) for k in stages} for who, s in stored.items()})
     group_overview(quality, cohort.runs, flags, notes, differing).save(command.out_dir, {})

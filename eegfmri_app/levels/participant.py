@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 
+from eegfmri_app.analyses import registry
 from eegfmri_app.bids.dataset import find_subjects
 from eegfmri_app.bids.derivative import describe_dataset, locked, stored_control
 from eegfmri_app.bids.ledger import Ledger, tidy
@@ -11,9 +12,10 @@ from eegfmri_app.bids.validation import validate_dataset
 from eegfmri_app.config import Settings, changed, defaults
 from eegfmri_app.errors import MissingInputError, OutputError
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.command import BIDS_IGNORE, Command, make_engine, say, warn
+from eegfmri_app.levels.command import Command
 from eegfmri_app.levels.eeg_jobs import RunJobs, plan_eeg
 from eegfmri_app.levels.stored import store_settings
+from eegfmri_app.levels.terminal import say, warn
 from eegfmri_app.levels.withdraw import (
     held_back,
     is_on_hold,
@@ -25,6 +27,21 @@ from eegfmri_app.report.page import write_report
 from eegfmri_app.steps import survey, survey_table
 from eegfmri_app.steps.survey_table import RunRow, run_row
 from eegfmri_app.workflows.execute import Outcome
+
+_NOT_BIDS = ("aligned", "head", "log", "report", *registry.NAMES)
+_BIDS_IGNORE = [
+    "*.html",
+    "*_runs.*",
+    "*_annotations.*",
+    "*_xfm.*",
+    "*_timeseries.*",
+    "*_boldref.*",
+    "*_fieldmap.*",
+    "proposed_pairs.tsv",
+    "/group",
+    "/work",
+    *(f"**/{folder}" for folder in _NOT_BIDS),
+]
 
 
 @dataclass(frozen=True)
@@ -50,14 +67,16 @@ def participant_level(command: Command) -> int:
         warn(f"Not valid BIDS: {fault}")
     if command.dry_run:
         return _dry_run(command, subjects, settings)
+
+    # Imported late, since a dry run needs no Nipype.
+    from eegfmri_app.levels.engine import make_engine
+    from eegfmri_app.workflows.graph import run_jobs
+
     plans = _plan(command, subjects, settings)
-    describe_dataset(command.out_dir, command.negative_control, BIDS_IGNORE)
+    describe_dataset(command.out_dir, command.negative_control, _BIDS_IGNORE)
     engine = make_engine(command, command.negative_control)
     if proposal := survey_table.write_proposed_pairs(command.bids_dir, command.out_dir, subjects):
         warn(f"Some runs' partners are in doubt. Check {proposal}, then pass it with --pairs.")
-
-    from eegfmri_app.workflows.graph import run_jobs
-
     with locked([plan.ledger.folder.parent for plan in plans]):
         for plan in plans:
             withdraw_from_subject(plan.ledger, plan.subject, plan.jobs)
@@ -82,6 +101,10 @@ def _dry_run(command: Command, subjects: list[Subject], settings: Settings) -> i
     if command.analysis_names:
         runs = [run for runs in found.runs.values() for run in runs]
         say(describe_support(command.analysis_names, runs, settings))
+    if not command.eeg_only and (command.changes or command.fmriprep_dir or command.output_space):
+        from eegfmri_app.levels.subject_jobs import Planner
+
+        Planner(command, settings, len(subjects))  # raises for a file that these name in vain
     return 0
 
 
@@ -135,14 +158,11 @@ def _finish(
         else:
             rows.append(row)
     survey_table.write_runs(command.bids_dir, command.out_dir, subject, rows)
-    store_settings(command, subject.label, settings)
+    if plan.runs:  # else its results are still those of the earlier settings
+        store_settings(command, subject.label, settings)
     failed = _failures(plan.analyses, outcomes)
     everything = survey_table.read_runs(command.out_dir, subject.label)
-    notes = [
-        f"The last command did not run {', '.join(names)} again, since that would have dropped "
-        f"{runs}. Select those runs too, or exclude them in a pairs file."
-        for runs, names in plan.held.items()
-    ] + partial_results(plan.ledger)
+    notes = _notes(plan, command)
     for note in notes:
         warn(note)
     overview = subject_overview([asdict(row) for row in everything], [*failed, *notes], faults)
@@ -151,6 +171,23 @@ def _finish(
     write_report(command.out_dir, f"sub-{subject.label}", command.negative_control)
     stopped = [row for row in rows if row.status not in ("done", "unpaired")]
     return [*(f"{row.bold or row.eeg}: {row.reason}" for row in stopped), *failed]
+
+
+def _notes(plan: _Plan, command: Command) -> list[str]:
+    """Where the results rest on less than the user may think."""
+    notes = [
+        f"The last command did not run {', '.join(names)} again, since that would have dropped "
+        f"{runs}. Select those runs too, or exclude them in a pairs file. If they have left the "
+        f"dataset, delete sub-{plan.subject.label} in the output folder and run again."
+        for runs, names in plan.held.items()
+    ]
+    if plan.runs and not (command.eeg_only or command.fmriprep_dir):
+        notes += [
+            f"{path.name} has no content, and was not used. Fetch it with `datalad get`, or copy "
+            "it again."
+            for path in plan.subject.missing_t1w
+        ]
+    return notes + partial_results(plan.ledger)
 
 
 def _failures(jobs: Iterable[Job], outcomes: Mapping[Job, Outcome]) -> list[str]:

@@ -5,39 +5,46 @@ from pathlib import Path
 from typing import Any
 
 from eegfmri_app import __version__
+from eegfmri_app.bids.naming import Entities
 from eegfmri_app.bids.outputs.dataset import SETTINGS
 from eegfmri_app.bids.writing import write_json
 from eegfmri_app.config import Settings
-from eegfmri_app.levels.command import Command
+from eegfmri_app.levels.command import EEG_STEPS, Command
 from eegfmri_app.run import FORMAT_VERSION
+
+PREPROCESSING = ("eeg", "mri", "head", "censor_moving_eeg")
 
 
 def stored_settings(out_dir: Path, label: str) -> dict[str, Any]:
     """A subject's settings by section, with `ignore` and `version`; empty if there are none."""
+    return _read(SETTINGS.path(out_dir, {"sub": label}))
+
+
+def _read(path: Path) -> dict[str, Any]:
     try:
-        return json.loads(SETTINGS.path(out_dir, {"sub": label}).read_bytes())["Settings"]
+        return json.loads(path.read_bytes())["Settings"]
     except (OSError, ValueError, KeyError):
         return {}
 
 
 def store_settings(command: Command, label: str, settings: Settings) -> None:
-    """Sections that this command did not use keep the values that they last ran with."""
-    used = {"seed", "permutations", "pool_visits", "eeg"}
-    used |= set() if command.eeg_only else {"mri", "head", "censor_moving_eeg"}
-    used |= {name.replace("-", "_") for name in command.analysis_names}
-    values = stored_settings(command.out_dir, label) | settings.model_dump(
-        mode="json", include=used
-    )
-    write_settings(
-        command.out_dir,
-        {"sub": label},
-        values | {"ignore": sorted(command.ignore), "version": __version__},
-    )
+    """Store what this command used, and nothing else."""
+    used = {"seed", "permutations", *(name.replace("-", "_") for name in command.analysis_names)}
+    used |= {"eeg"} if command.eeg_only else {"pool_visits", *PREPROCESSING}
+    ignore = command.ignore
+    if command.eeg_only:
+        before = set(stored_settings(command.out_dir, label).get("ignore", ()))
+        ignore = (ignore & EEG_STEPS) | (before - EEG_STEPS)
+    values = settings.model_dump(mode="json", include=used)
+    values |= {"ignore": sorted(ignore), "version": __version__}
+    update_settings(command.out_dir, {"sub": label}, values)
 
 
-def write_settings(out_dir: Path, entities: dict[str, str], values: dict[str, Any]) -> None:
-    content = {"FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__, "Settings": values}
-    write_json(SETTINGS.path(out_dir, entities), content)
+def update_settings(out_dir: Path, entities: Entities, values: dict[str, Any]) -> None:
+    """Sections that `values` lacks stay as they last ran."""
+    path = SETTINGS.path(out_dir, entities)
+    content = {"FormatVersion": FORMAT_VERSION, "SoftwareVersion": __version__}
+    write_json(path, {**content, "Settings": _read(path) | values})
 
 
 def flattened(values: dict[str, Any], table: str = "") -> dict[str, Any]:

@@ -9,8 +9,9 @@ from eegfmri_app.bids.naming import stem
 from eegfmri_app.bids.records import Pair, Subject
 from eegfmri_app.config import Settings, for_participant
 from eegfmri_app.jobs import Job
-from eegfmri_app.levels.command import Command, check_resources
+from eegfmri_app.levels.command import Command
 from eegfmri_app.levels.eeg_jobs import RunJobs, without_events
+from eegfmri_app.levels.support import check_resources
 from eegfmri_app.steps import mri_jobs, source_jobs
 from eegfmri_app.steps.align import SCANNER_OFF_EPOCH_S
 from eegfmri_app.steps.pair import align_pair

@@ -1,4 +1,4 @@
-"""Which analyses the data support, as far as headers and tables tell."""
+"""Which analyses can run, as far as headers, tables and the atlases at hand tell."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,21 @@ from eegfmri_app.analyses import registry
 from eegfmri_app.analyses.finished import why_not
 from eegfmri_app.config import Settings
 from eegfmri_app.errors import MissingInputError
+from eegfmri_app.settings.base import Section
 from eegfmri_app.stats.signflip import too_few_subjects
 from eegfmri_app.steps.survey import RunSurvey
+
+
+def check_resources(settings: Section) -> None:
+    """Raise now if an analysis's atlas or network templates cannot be had."""
+    if atlas := getattr(settings, "atlas", None):
+        from eegfmri_app.resources.atlases import load_atlas
+
+        load_atlas(atlas)
+    if templates := getattr(settings, "templates", None):
+        from eegfmri_app.resources.networks import load_networks
+
+        load_networks(templates)
 
 
 def _reasons(name: str, runs: Sequence[RunSurvey], settings: Settings) -> list[str | None]:

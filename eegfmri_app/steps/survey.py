@@ -34,8 +34,6 @@ class RunSurvey:
     row: RunRow
     has_task: bool = False
     """Whether a table that is present holds task events."""
-    eeg_channels: int | None = None
-    """None where the recording was not opened."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class Survey:
     runs: dict[str, list[RunSurvey]]
     """By subject."""
     text: str
-    """For the terminal. It holds names from the dataset, so print it without markup."""
+    """For the terminal."""
 
 
 def dry_run(bids_dir: Path, out_dir: Path, subjects: Sequence[Subject]) -> Survey:
@@ -61,8 +59,7 @@ def dry_run(bids_dir: Path, out_dir: Path, subjects: Sequence[Subject]) -> Surve
     lines += ["", f"Runs: {tally}. They are listed in {out_dir / 'sub-*' / 'sub-*_runs.tsv'}."]
     if proposal := write_proposed_pairs(bids_dir, out_dir, subjects):
         lines.append(f"Check the pairs proposed in {proposal}, then pass that file with --pairs.")
-    printable = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines)
-    return Survey(runs, "\n".join(printable))
+    return Survey(runs, "\n".join(lines))
 
 
 def _anatomy(bids_dir: Path, subject: Subject) -> str:
@@ -84,7 +81,7 @@ def survey_pair(bids_dir: Path, pair: Pair) -> RunSurvey:
     if pair.problem and not pair.missing:
         return RunSurvey(pair, run_row(bids_dir, pair))
     try:
-        trains, sfreq_hz, channels = _peek(pair.eeg) if pair.eeg else (None, None, None)
+        trains, sfreq_hz = _peek(pair.eeg) if pair.eeg else (None, None)
         train, remark = _likely_marker(pair, trains, sfreq_hz or _UNKNOWN_RATE_HZ)
         has_task = _has_task(pair, train.label if train else None)
     except (DataError, MissingInputError) as error:
@@ -94,29 +91,28 @@ def survey_pair(bids_dir: Path, pair: Pair) -> RunSurvey:
         row = replace(row, volume_marker=train.label, markers=train.onsets_s.size)
     elif trains is not None and pair.bold:
         row = replace(row, markers=0)
-    return RunSurvey(pair, row, has_task, channels)
+    return RunSurvey(pair, row, has_task)
 
 
-def _peek(eeg: EegFiles) -> tuple[list[MarkerTrain] | None, float | None, int | None]:
-    """The file's own markers, sampling rate and number of EEG channels, as far as they are here."""
+def _peek(eeg: EegFiles) -> tuple[list[MarkerTrain] | None, float | None]:
+    """The file's own markers and sampling rate, as far as they are here."""
     if eeg.channels and has_content(eeg.channels):
         read_channels(eeg.channels)
     if not has_content(eeg.path):
-        return None, None, None
+        return None, None
     extension = eeg.path.suffix.lower()
     if extension in (".edf", ".bdf") and eeg.path.stat().st_size > _QUICK_EDF_BYTES:
-        return group_markers(*edf_markers(eeg.path), "the recording"), None, None
+        return group_markers(*edf_markers(eeg.path), "the recording"), None
     needed = (*eeg.companions, eeg.channels, eeg.electrodes, eeg.coordsystem)
     if all(map(has_content, filter(None, needed))):
         recording = open_recording(eeg)
-        channels = recording.raw.get_channel_types().count("eeg")
-        return file_trains(recording), recording.sfreq_hz, channels
+        return file_trains(recording), recording.sfreq_hz
     if extension == ".vhdr" and has_content(brainvision.marker_file(eeg.path)):
         header = brainvision.read_header(eeg.path)
         brainvision.check_header(header)
         names, onsets_s, _ = brainvision.read_markers(header)
-        return group_markers(names, onsets_s, "the recording"), header.sfreq_hz, None
-    return None, None, None
+        return group_markers(names, onsets_s, "the recording"), header.sfreq_hz
+    return None, None
 
 
 def _likely_marker(

@@ -9,7 +9,7 @@ from eegfmri_app.analyses.finished import analyse_member
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.bids.derivative import describe_dataset
 from eegfmri_app.cli import main
-from eegfmri_app.levels.stored import write_settings
+from eegfmri_app.levels.stored import update_settings
 from eegfmri_app.report.section import ReportSection, load_sections
 from eegfmri_app.simulate.aligned import write_aligned_study
 from eegfmri_app.simulate.study import Study
@@ -24,7 +24,7 @@ def finished(tmp_path_factory, leadfields):
     for run in write_aligned_study(out, study, 12, leadfields):
         analyse_member("power", run.entities, [run], [], Settings(bands={"a": (8, 12)}), {}, 0, 99)
         stored = {"seed": 0, "power": {"cluster_forming_p": 0.02}, "ignore": []}
-        write_settings(out, {"sub": run.entities["sub"]}, stored)
+        update_settings(out, {"sub": run.entities["sub"]}, stored)
     return out
 
 
@@ -67,6 +67,18 @@ def test_it_refuses_to_change_what_the_subjects_ran_with(words, tmp_path, capsys
     (tmp_path / "settings.toml").write_text("[power.denoise]\nsmoothing_fwhm_mm = 2")
     assert main([*words, "--config", str(tmp_path / "settings.toml")]) == 64
     assert "power.denoise.smoothing_fwhm_mm" in capsys.readouterr().err
+
+
+def test_it_names_a_setting_that_only_the_participant_level_could_apply(words, tmp_path, capsys):
+    for label in ("01", "02", "03", "04"):
+        ran = {"pool_visits": False, "eeg": {"highpass_hz": 1.0}}
+        update_settings(tmp_path / "out", {"sub": label}, ran)
+    update_settings(tmp_path / "out", {}, {"hrf": {"earlier": 1}})
+    (config := tmp_path / "settings.toml").write_text("pool_visits = true\n[eeg]\nhighpass_hz = 1")
+    assert main([*words, "--analyses", "none", "--config", str(config)]) == 0
+    printed = capsys.readouterr().err
+    assert "`pool_visits` is not applied" in printed and "highpass_hz" not in printed
+    assert "earlier" in (tmp_path / "out" / "group" / "log" / "settings.json").read_text()
 
 
 def test_an_analysis_that_is_asked_for_must_have_results(words, capsys):

@@ -2,14 +2,18 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 from eegfmri_app.bids.dataset import find_subjects
+from eegfmri_app.cli import main
 from eegfmri_app.config import defaults
 from eegfmri_app.jobs import with_earlier
 from eegfmri_app.levels.command import Command
 from eegfmri_app.levels.eeg_jobs import plan_eeg
+from eegfmri_app.levels.stored import store_settings, stored_settings
 from eegfmri_app.levels.subject_jobs import Planner
 from tests.command import app, checksums, started
+from tests.raw_data import write, write_bold, write_eeg
 
 RUN = "sub-01_task-blocks"
 
@@ -48,3 +52,27 @@ def test_the_head_comes_from_the_t1w_also_where_no_bold_run_is_selected(tiny_stu
     runs = [plan_eeg(pair, command, settings) for pair in subject.pairs]
     jobs = Planner(command, settings, 1).plan(subject, runs)
     assert "sub-01 anatomy" in {job.name for job in with_earlier(jobs)}
+
+
+def test_settings_of_steps_that_did_not_run_stay_as_they_were(tmp_path):
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    command = Command(bids, out, out, ignore=frozenset({"ica", "physio"}))
+    store_settings(command, "01", defaults())
+    store_settings(replace(command, eeg_only=True, ignore=frozenset({"pulse"})), "01", defaults())
+    before = stored_settings(out, "01")
+    assert before["ignore"] == ["physio", "pulse"]
+
+    write_bold(bids)
+    write_eeg(bids).with_suffix(".eeg").unlink()
+    assert main([str(bids), str(out), "participant", "--eeg-only", "--seed", "7"]) == 66
+    assert stored_settings(out, "01") == before
+
+
+def test_a_t1w_without_content_is_named(tmp_path):
+    bids, out = tmp_path / "bids", tmp_path / "out"
+    write_bold(bids)
+    write_eeg(bids)  # too short to be aligned, which keeps this quick
+    write(bids / "sub-01" / "anat" / "sub-01_T1w.nii.gz")
+    printed = app(bids, out, "participant", "--analyses", "none", "--nprocs", "1", expect=1)
+    for text in (printed, (out / "sub-01.html").read_text()):
+        assert "sub-01_T1w.nii.gz has no content" in text

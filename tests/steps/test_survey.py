@@ -6,6 +6,7 @@ import pytest
 
 from eegfmri_app.bids.dataset import find_subjects
 from eegfmri_app.bids.selection import Selection
+from eegfmri_app.cli import main
 from eegfmri_app.steps.records import VolumeTiming
 from eegfmri_app.steps.survey import dry_run
 from eegfmri_app.steps.survey_table import read_runs, run_row, write_runs
@@ -108,12 +109,14 @@ def test_edits_to_the_proposal_survive(tmp_path):
     assert list(first.values()) == edited and second["eeg"].endswith("sub-02_task-ECON_eeg.vhdr")
 
 
-def test_faults_become_reasons_and_labels_cannot_drive_the_terminal(tmp_path):
+def test_faults_become_reasons_and_labels_cannot_drive_the_terminal(tmp_path, capsys):
     root, out = tmp_path / "raw", tmp_path / "out"
     write_bold(root, "sub-01_task-\x1b[2J")
     write_bold(root)
     write_eeg(root)
     write(root / f"sub-01/eeg/{RUN}_channels.tsv", "label\ttype\nCz\tEEG\n")
-    survey = dry_run(root, out, find_subjects(root))
-    assert [run.row.status for run in survey.runs["01"]] == ["unpaired", "refused"]
-    assert "needs a header with the columns name" in survey.text and "\x1b" not in survey.text
+    assert main([str(root), str(out), "participant", "--dry-run"]) == 0
+    assert [row.status for row in read_runs(out, "01")] == ["unpaired", "refused"]
+    printed = "".join(capsys.readouterr())
+    assert "needs a header with the columns name" in printed
+    assert "\x1b" not in printed and r"\x1b[2J" in printed
