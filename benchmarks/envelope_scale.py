@@ -16,10 +16,10 @@ from pathlib import Path
 
 import numpy as np
 
-from eegfmri_app.analyses.components import read_arrays
 from eegfmri_app.analyses.envelope_ica.decompose import decompose
 from eegfmri_app.analyses.envelope_ica.series import Envelopes, condition
 from eegfmri_app.analyses.envelope_ica.settings import Settings
+from eegfmri_app.analyses.stored import read_arrays
 from eegfmri_app.arrays import Floats
 from eegfmri_app.stats.matching import match, pearson
 

@@ -20,7 +20,7 @@ from scipy import special
 
 from calibration.tables import markdown
 from eegfmri_app.analyses.bold import BoldSeries, load_bold
-from eegfmri_app.analyses.power.method import epoch_spectra, spectral_measures
+from eegfmri_app.analyses.power.method import mean_spectra, spectral_measures
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.records import BoldFiles, ImageFile
@@ -78,7 +78,7 @@ def real_regressors(data: Path, count: int, rng: np.random.Generator) -> Iterato
             recorded = recordings[index].any(axis=0)  # The files end in zeros.
             eeg = (recordings[index][electrodes] - recordings[index].mean(axis=0))[:, recorded]
             starts = np.arange(rng.integers(length), eeg.shape[1] - length, length)
-            spectra = epoch_spectra(eeg, np.ones(eeg.shape[1], bool), starts, length)
+            spectra = mean_spectra(eeg, np.ones(eeg.shape[1], bool), starts, length)
             measures = spectral_measures(spectra, np.fft.rfftfreq(length, 1 / sfreq), Settings())
             parts.append(measures / np.median(measures, axis=0))  # no steps between recordings
         joined = np.vstack(parts)

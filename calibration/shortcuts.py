@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 import threadpoolctl
 
-from eegfmri_app.analyses import components, maps, results, signature_maps, signatures
+from eegfmri_app.analyses import components, maps, results, signature_maps, signatures, stored
 from eegfmri_app.analyses.envelope_ica.figures import Tiles
 from eegfmri_app.analyses.hrf import reporting as hrf_reporting
 from eegfmri_app.analyses.hrf import summary as hrf_summary
@@ -184,7 +184,7 @@ def shortcuts() -> Iterator[None]:
 
     substitutes = dict.fromkeys([*_SKIPPED, *_figures()], _nothing) | {
         atlases.load_atlas: cache(atlases.load_atlas),
-        components.read_arrays: _while_unchanged(components.read_arrays),
+        stored.read_arrays: _while_unchanged(stored.read_arrays),
         space._image: _BareImage,
         denoise._group: _remembering_tables(denoise._group),
         denoise.unflagged_volumes: _remembering_tables(denoise.unflagged_volumes),

@@ -1,4 +1,4 @@
-"""The report's cards: one row for each component, with its figures and its BOLD signature."""
+"""Figures of components: a card for each, with its BOLD signature, and trees of their likeness."""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.image import BboxImage
 from matplotlib.transforms import Bbox, TransformedBbox
+from scipy.cluster.hierarchy import dendrogram
 
-from eegfmri_app.analyses.components import card_title
 from eegfmri_app.analyses.results import ALPHA
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.arrays import Floats
 from eegfmri_app.report.brain import draw_map
-from eegfmri_app.report.section import literal, new_figure
+from eegfmri_app.report.section import COLOURS, literal, new_figure
 from eegfmri_app.stats.clusters import family_significant
 
 if TYPE_CHECKING:
@@ -82,6 +82,35 @@ def card_figures(
         figure.set_layout_engine("none")
         cards = [Card(figure, row, rows, first + row) for row in range(rows)]
         for card in cards:
-            title = card_title(table.iloc[card.component], literal(labels[card.component]))
+            title = _title(table.iloc[card.component], literal(labels[card.component]))
             figure.text(0.005, card.bottom + 0.89 * card.height, title, weight="bold", size=8)
         yield figure, cards
+
+
+def _title(row: pd.Series, label: str) -> str:
+    """The figures by which a component is judged, from its row of a table of components."""
+    labels = {
+        "reproducibility": "split-half",
+        "stability": "stability",
+        "movement_r": "r with movement",
+        "scanner_r": "r with scanner artifact",
+        "bold_p": "BOLD p",
+        "bold_p_family": "over components",
+    }
+    shown = [
+        f"{name} "
+        + ("n/a" if pd.isna(row[key]) else format(row[key], ".2g" if "_p" in key else ".2f"))
+        for key, name in labels.items()
+    ]
+    return "    ".join([f"{row['component']} ({label})", *shown])
+
+
+def tree_figure(tree: Floats, labels: Sequence[str], cut: float, measure: str) -> "Figure":
+    """SciPy's linkage by a `measure` from 0 to 1, with a line at the height `cut`."""
+    figure = new_figure(10, 3)
+    axes = figure.subplots()
+    style = {"leaf_rotation": 90, "leaf_font_size": 8, "link_color_func": lambda _: COLOURS[0]}
+    dendrogram(tree, labels=labels, ax=axes, **style)
+    axes.axhline(cut, color=COLOURS[1], linestyle="--", linewidth=1)
+    axes.set(ylabel=measure, ylim=(0, 1.02))
+    return figure

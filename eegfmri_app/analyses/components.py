@@ -1,24 +1,20 @@
-"""What the group decompositions of EEG share: common electrodes, time courses and their checks."""
+"""What the group decompositions of EEG share: halves, time courses and their checks."""
 
-import zipfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
 from eegfmri_app.analyses.contract import Group
+from eegfmri_app.analyses.results import ALPHA
 from eegfmri_app.arrays import Bools, Floats, Ints
-from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.run import AlignedRun
 from eegfmri_app.stats import halves
 from eegfmri_app.stats.gaps import fill_gaps
 from eegfmri_app.stats.matching import pearson
 
-LEAST_ELECTRODES = 8
 WHOLE, HALVES = "whole", ("first half", "second half")
 """The parts of a group that are decomposed."""
 _LEAST_QUALITY = 0.8
@@ -60,26 +56,8 @@ def component_names(count: int) -> list[str]:
     return [f"ic{number:02d}" for number in range(1, count + 1)]
 
 
-def described(columns: dict[str, str]) -> dict[str, dict[str, str]]:
-    """A table's sidecar."""
-    return {name: {"Description": text} for name, text in columns.items()}
-
-
 def all_runs(group: Group) -> list[AlignedRun]:
     return [run for member in group.members for run in member.runs]
-
-
-def having(groups: Sequence[Group], path_of: Callable[[AlignedRun], Path]) -> list[Group]:
-    """The groups without the runs that the participant step left out, and so wrote no file for."""
-    pruned = []
-    for group in groups:
-        members = [
-            replace(member, runs=runs)
-            for member in group.members
-            if (runs := tuple(run for run in member.runs if path_of(run) in member.files))
-        ]
-        pruned += [replace(group, members=tuple(members))] if members else []
-    return pruned
 
 
 def group_parts(group: Group) -> dict[str, list[int]]:
@@ -90,47 +68,6 @@ def group_parts(group: Group) -> dict[str, list[int]]:
             zip(HALVES, halves.split(len(group.members), group.rng("halves")), strict=True)
         )
     return parts
-
-
-def read_arrays(path: Path, *names: str) -> dict[str, Any]:
-    """Arrays that the participant level wrote."""
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            return {name: stored[name] for name in names}
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise DataError(
-            f"{path} cannot be read ({error}). Run the participant level again for this subject."
-        ) from error
-
-
-def common_electrodes(caps: dict[str, list[str]]) -> list[str]:
-    """The electrodes that all the named caps have, in the order of the first."""
-    common = [name for name in next(iter(caps.values())) if all(name in c for c in caps.values())]
-    needed = max(LEAST_ELECTRODES, min(map(len, caps.values())) // 2)
-    if len(common) < needed and len({frozenset(cap) for cap in caps.values()}) > 1:
-        kinds = {frozenset(cap): f"{owner} has {len(cap)}" for owner, cap in caps.items()}
-        raise UnsupportedError(
-            f"The recordings have only {len(common)} electrodes in common, and {needed} are needed "
-            f"({'; '.join(list(kinds.values())[:5])}). Run the group level on one kind of cap at a "
-            "time, with --participant-label."
-        )
-    return common
-
-
-def fewer_electrodes(runs: Sequence[AlignedRun], used: Sequence[str]) -> list[str]:
-    """A caution for the report where `used` leaves out some of a run's electrodes."""
-    largest = max(len(run.info().ch_names) for run in runs)
-    if len(used) == largest:
-        return []
-    return [
-        f"The caps differ, so only the {len(used)} electrodes that all have were decomposed (the "
-        f"largest has {largest}). Each keeps its own cap's average reference."
-    ]
-
-
-def electrode_indices(cap: Sequence[str], wanted: Sequence[str]) -> Ints:
-    place = {str(name): index for index, name in enumerate(cap)}
-    return np.array([place[name] for name in wanted])
 
 
 def artifact_correlations(
@@ -177,36 +114,15 @@ def courses_table(runs: Sequence[AlignedRun], courses: Sequence[Courses]) -> pd.
 
 def cautions(table: pd.DataFrame, where: str) -> list[str]:
     """Sentences on the components, in a table with `COLUMNS`, that must not be taken on trust."""
-    linked = table["bold_p"] < 0.05
+    moving, scanner = (table[r].abs() > _MOST_ARTIFACT_R for r in ("movement_r", "scanner_r"))
+    unstable = (table["bold_p"] < ALPHA) & (table["stability"] < _LEAST_QUALITY)
     doubts = {
-        "follow head movement": table["movement_r"].abs() > _MOST_ARTIFACT_R,
-        "follow the leftover scanner artifact, or are rhythms at a slice frequency": table[
-            "scanner_r"
-        ].abs()
-        > _MOST_ARTIFACT_R,
-        "have a BOLD cluster but vary between starts of ICA": linked
-        & (table["stability"] < _LEAST_QUALITY),
+        "follow head movement": moving,
+        "follow the leftover scanner artifact, or are rhythms at a slice frequency": scanner,
+        "have a BOLD cluster but vary between starts of ICA": unstable,
     }
     return [
         f"These components {where} {doubt}: {', '.join(table['component'][which])}."
         for doubt, which in doubts.items()
         if which.any()
     ]
-
-
-def card_title(row: pd.Series, label: str) -> str:
-    """The figures by which a component is judged, from its row of a table with `COLUMNS`."""
-    labels = {
-        "reproducibility": "split-half",
-        "stability": "stability",
-        "movement_r": "r with movement",
-        "scanner_r": "r with scanner artifact",
-        "bold_p": "BOLD p",
-        "bold_p_family": "over components",
-    }
-    shown = [
-        f"{name} "
-        + ("n/a" if pd.isna(row[key]) else format(row[key], ".2g" if "_p" in key else ".2f"))
-        for key, name in labels.items()
-    ]
-    return "    ".join([f"{row['component']} ({label})", *shown])

@@ -27,8 +27,8 @@ K = TypeVar("K")
 SUBJECT_Z = 3.1
 """Where a single subject's map is drawn solid: p < 0.001 on each side, uncorrected."""
 _MOST_NAMED = 5
-_LEAST_COVERAGE = 0.8
-"""A voxel is tested where at least this share of the subjects have it."""
+LEAST_COVERAGE = 0.8
+"""A voxel, source or region is tested where at least this share of the subjects have it."""
 CLUSTER_COLUMNS = {
     "mass": {"Description": "Sum of t over the cluster."},
     "x": {"Description": "With y and z, the peak in MNI coordinates.", "Units": "mm"},
@@ -106,7 +106,7 @@ def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
             covered = statmap.read(member, "variance").get_fdata() > 0
             effect[covered] = statmap.read(member, "effect").get_fdata()[covered]
     counts = np.isfinite(effects).sum(axis=0)
-    mask = counts >= max(2, _LEAST_COVERAGE * len(having))
+    mask = counts >= max(2, LEAST_COVERAGE * len(having))
     effects, counts = effects[:, mask], counts[mask]
     test = cluster_test(
         effects,
@@ -125,7 +125,7 @@ def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
     }
     images = {stat: to_image(values, mask, first.affine) for stat, values in stats.items()}
     p = np.ones(mask.shape)
-    p[mask] = np.concatenate([[1.0], test.p])[test.labels]
+    p[mask] = test.p_by_point
     images["p"] = to_image(p.ravel(), np.ones(mask.shape, bool), first.affine)
     points_mni = nib.affines.apply_affine(first.affine, np.argwhere(mask))
     return GroupMap(images, test, _cluster_table(test, z, points_mni), len(having), mask)
@@ -134,7 +134,7 @@ def group_map(group: Group, statmap: StatMap, forming_p: float) -> GroupMap:
 def _cluster_table(test: ClusterTest, z: Floats, points_mni: Floats) -> pd.DataFrame:
     """The significant clusters, or failing that the largest."""
     rows = []
-    for index in range(min(len(test.p), max(1, int(np.sum(test.p < ALPHA))))):
+    for index in test.worth_listing(ALPHA):
         inside = np.flatnonzero(test.labels == index + 1)
         peak = inside[np.abs(z[inside]).argmax()]
         rows.append((inside.size, test.masses[index], z[peak], *points_mni[peak], test.p[index]))
@@ -154,7 +154,7 @@ def map_results(
             null,
             True,
             each.subjects,
-            float(each.test.masses[0]) if each.test.masses.size else 0.0,
+            each.test.largest_mass,
             each.test.smallest_p,
             float(p_family),
         )

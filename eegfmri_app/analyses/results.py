@@ -7,6 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
@@ -50,8 +51,7 @@ def _as_table(results: list[Result]) -> pd.DataFrame:
 
 def write_results(analysis: str, scope: Group | Member, results: list[Result]) -> Path:
     path = scope.path(Output(analysis, TESTS.name, TESTS.holds))
-    sidecar = {name: {"Description": text} for name, text in COLUMNS.items()}
-    return write_table(path, _as_table(results), sidecar)
+    return write_table(path, _as_table(results), described(COLUMNS))
 
 
 def show_results(section: ReportSection, results: list[Result]) -> None:

@@ -8,11 +8,12 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.components import component_names, described
+from eegfmri_app.analyses.components import component_names
 from eegfmri_app.analyses.contract import Group
-from eegfmri_app.analyses.maps import to_image
+from eegfmri_app.analyses.maps import LEAST_COVERAGE, to_image
 from eegfmri_app.analyses.results import ALPHA, Result
 from eegfmri_app.analyses.signatures import Signatures, task_adjustments
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_image, write_table
@@ -21,7 +22,6 @@ from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.clusters import ClusterTest, cluster_test, family_p, grid_adjacency
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects
 
-LEAST_COVERAGE = 0.8
 _LEAST_VOXELS = 20
 _CLUSTER_COLUMNS = {
     "component": "Its name.",
@@ -107,8 +107,7 @@ class GroupSignatures:
         yield "effect", self.cohort.image(self.effect[:, 0])
         if self.tests:
             yield statistic, self.cohort.image(np.array([test.statistic for test in self.tests]))
-            p = [np.concatenate([[1.0], test.p])[test.labels] for test in self.tests]
-            image = self.cohort.image(np.array(p))
+            image = self.cohort.image(np.array([test.p_by_point for test in self.tests]))
             np.asarray(image.dataobj)[~self.cohort.mask] = 1
             yield "p", image
 
@@ -123,7 +122,7 @@ class GroupSignatures:
         rows = []
         names = component_names(len(self.tests))
         for component, (name, test) in enumerate(zip(names, self.tests, strict=True)):
-            for index in range(min(len(test.p), max(1, int(np.sum(test.p < ALPHA))))):
+            for index in test.worth_listing(ALPHA):
                 peak = self.peak(component, index + 1)
                 size = int(np.sum(test.labels == index + 1)), test.masses[index]
                 place = (
@@ -144,7 +143,7 @@ class GroupSignatures:
                 null="subjects' signs flipped; cluster mass",
                 calibrated=True,
                 n=len(self.cohort.subjects),
-                statistic=float(each.masses[0]) if each.masses.size else 0.0,
+                statistic=each.largest_mass,
                 p=each.smallest_p,
                 p_family=float(p_family[index]),
             )

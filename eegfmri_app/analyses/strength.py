@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegfmri_app.analyses.by_run import wholly_good
+from eegfmri_app.analyses.epochs import RAMP_S, wholly_good
 from eegfmri_app.analyses.leakage import noise_eeg
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.run import AlignedEeg
@@ -12,7 +12,6 @@ from eegfmri_app.sources.inverse import Inverse
 from eegfmri_app.sources.power import source_strength
 
 PERIOD_S = 1.0
-_TAPER_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,6 @@ def strength_by_second(
         for data, good in ((eeg.data, eeg.good), (noise_eeg(inverse, eeg.good.size, rng), None))
     )
     # Bad samples are silenced, and the dip that this leaves at all sources would pass for coupling.
-    usable = wholly_good(eeg, epochs, _TAPER_S) & np.isfinite(values).all(axis=1)
+    usable = wholly_good(eeg, epochs, RAMP_S) & np.isfinite(values).all(axis=1)
     values[~usable] = noise[~usable] = 0
     return Strength(values, noise, usable)

@@ -41,9 +41,23 @@ class ClusterTest:
         """The p-value of the whole map: that of its largest cluster, or 1 without any."""
         return float(self.p[0]) if self.p.size else 1.0
 
+    @property
+    def largest_mass(self) -> float:
+        """With its sign, or 0 without any cluster."""
+        return float(self.masses[0]) if self.masses.size else 0.0
+
+    @property
+    def p_by_point(self) -> Floats:
+        """(points,) the p of each point's cluster, and 1 outside the clusters."""
+        return np.concatenate([[1.0], self.p])[self.labels]
+
+    def worth_listing(self, alpha: float) -> range:
+        """Indices of the clusters with p < alpha, or failing that of the largest."""
+        return range(min(len(self.p), max(1, int(np.sum(self.p < alpha)))))
+
     def significant(self, alpha: float = 0.05) -> Bools:
         """(points,) whether each point lies in a cluster with p < alpha."""
-        return np.concatenate([[False], self.p < alpha])[self.labels]
+        return self.p_by_point < alpha
 
 
 def grid_adjacency(mask: Bools) -> sparse.csr_array:

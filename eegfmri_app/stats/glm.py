@@ -137,9 +137,3 @@ def combine_runs(estimates: Sequence[Estimate]) -> Estimate:
     variance = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
     effect = (precisions * [estimate.effect for estimate in estimates]).sum(axis=0) * variance
     return Estimate(effect, variance, sum(estimate.dof for estimate in estimates))
-
-
-def one_sample(effects: Floats) -> Estimate:
-    """Random effects: the mean of (subjects, ...), and its variance."""
-    subjects = len(effects)
-    return Estimate(effects.mean(axis=0), effects.var(axis=0, ddof=1) / subjects, subjects - 1)

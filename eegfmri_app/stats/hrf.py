@@ -15,8 +15,9 @@ Kernel: TypeAlias = Callable[[Floats], Floats]
 
 LENGTH_S = 32.0
 _FINE_STEP_S = 0.01
-_MOST_FILLED = 0.5
-_MOST_UNRECORDED = 0.05
+MOST_FILLED = 0.5
+MOST_UNRECORDED = 0.05
+"""Shares of the canonical response's weight, above which a volume is left out."""
 
 
 def _gamma_density(times_s: Floats, shape: float, scale_s: float = 1.0) -> Floats:
@@ -85,5 +86,5 @@ def convolve_epochs(
 
     whole = response_matrix(size, np.zeros(1), LENGTH_S, np.array([LENGTH_S])).item()
     shares = response_matrix(size, starts_s, length_s, times_s) / whole
-    known = (shares @ ~usable <= _MOST_FILLED) & (shares.sum(axis=1) >= 1 - _MOST_UNRECORDED)
+    known = (shares @ ~usable <= MOST_FILLED) & (shares.sum(axis=1) >= 1 - MOST_UNRECORDED)
     return Convolved(convolved, known)

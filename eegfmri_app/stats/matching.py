@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import rankdata
 
-from eegfmri_app.arrays import Floats, Ints
+from eegfmri_app.arrays import Bools, Floats, Ints
 
 Correlate: TypeAlias = Callable[[Floats, Floats], Floats]
 """`pearson` or `spearman`."""
@@ -40,6 +40,13 @@ def pearson(first: Floats, second: Floats) -> Floats:
 def spearman(first: Floats, second: Floats) -> Floats:
     """(first, second) rank correlations between the rows of two (patterns, features) arrays."""
     return pearson(rankdata(first, axis=-1), rankdata(second, axis=-1))
+
+
+def dice(first: Bools, second: Bools) -> Floats:
+    """(first, second) between the rows of two (maps, points) arrays; 0 where both are empty."""
+    first, second = np.asarray(first, np.float32), np.asarray(second, np.float32)
+    sizes = first.sum(axis=1)[:, None] + second.sum(axis=1)
+    return 2 * (first @ second.T) / np.maximum(sizes, 1)
 
 
 CORRELATIONS: dict[str, Correlate] = {"pearson": pearson, "spearman": spearman}

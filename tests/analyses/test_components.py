@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from eegfmri_app.analyses import registry
-from eegfmri_app.analyses.components import Courses, artifact_correlations, common_electrodes
+from eegfmri_app.analyses.components import Courses, artifact_correlations
+from eegfmri_app.analyses.electrodes import common_electrodes
 from eegfmri_app.analyses.envelope_ica.settings import Settings as EnvelopeSettings
 from eegfmri_app.analyses.members import as_groups
 from eegfmri_app.analyses.spectral_ica.settings import Settings as SpectralSettings

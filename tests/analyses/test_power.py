@@ -19,7 +19,7 @@ TWO_BANDS = Settings(bands={"theta": (4, 8), "alpha": (8, 12)}, cluster_forming_
 
 def measures(data, settings, good=None):
     good = np.ones(data.shape[1], bool) if good is None else good
-    spectra = method.epoch_spectra(data, good, np.array([0]), data.shape[1], settings.taper)
+    spectra = method.mean_spectra(data, good, np.array([0]), data.shape[1], settings.taper)
     values = method.spectral_measures(spectra, np.fft.rfftfreq(data.shape[1], 1 / 250), settings)
     return dict(zip([r.name for r in method.list_regressors(settings)], values[0], strict=True))
 

@@ -119,10 +119,4 @@ def test_drawn_nulls_reject_at_their_nominal_rate():
     scales = np.array([1, 10, 100])
     draws = rng.standard_normal((2000, 100, 3)) * scales
     family = [shifts.family_p(study[0], study[1:]).min() for study in draws]
-    sequential = [shifts.sequential_p(study[0, 0], rng.standard_normal, 199) for study in draws]
     assert 0.035 < np.mean(np.array(family) <= 0.05) < 0.065
-    assert 0.035 < np.mean(np.array(sequential) <= 0.05) < 0.065
-
-
-def test_holm_steps_down():
-    np.testing.assert_allclose(shifts.holm(np.array([0.04, 0.01, 0.03])), [0.06, 0.03, 0.06])

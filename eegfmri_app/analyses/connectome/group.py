@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from eegfmri_app.analyses.by_run import stored_runs
 from eegfmri_app.analyses.connectome import figures, outputs, static, studies, wording
 from eegfmri_app.analyses.connectome.settings import Settings
 from eegfmri_app.analyses.connectome.summary import (
@@ -19,6 +18,7 @@ from eegfmri_app.analyses.connectome.summary import (
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.regions import Regions, common_regions
 from eegfmri_app.analyses.results import ALPHA, Result, show_results, write_results
+from eegfmri_app.analyses.stored import stored_runs
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects

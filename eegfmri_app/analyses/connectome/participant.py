@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.by_run import wholly_good
 from eegfmri_app.analyses.connectome import dynamics, outputs, static, wording
 from eegfmri_app.analyses.connectome.figures import add_static
 from eegfmri_app.analyses.connectome.settings import Settings
 from eegfmri_app.analyses.contract import Member
+from eegfmri_app.analyses.epochs import wholly_good
 from eegfmri_app.analyses.leakage import noise_covariance
 from eegfmri_app.analyses.regions import (
     BoldRegions,

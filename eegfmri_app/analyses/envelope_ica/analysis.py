@@ -1,14 +1,15 @@
 """How `envelope-ica` is run."""
 
-from eegfmri_app.analyses.components import WHOLE, all_runs, group_parts, having
+from eegfmri_app.analyses.components import WHOLE, all_runs, group_parts
 from eegfmri_app.analyses.contract import Analysis, Group
 from eegfmri_app.analyses.envelope_ica.group import decompose_part, envelopes_path, fit_subject
 from eegfmri_app.analyses.envelope_ica.outputs import NAME
-from eegfmri_app.analyses.envelope_ica.participant import participant
+from eegfmri_app.analyses.envelope_ica.participant import run_participant
 from eegfmri_app.analyses.envelope_ica.series import LEAST_DIMENSIONS
 from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
 from eegfmri_app.analyses.envelope_ica.summary import finish, summarise_level
 from eegfmri_app.analyses.signatures import Model, fit_mem_gb, task_adjustments
+from eegfmri_app.analyses.stored import having
 from eegfmri_app.jobs import Job, Maybe
 from eegfmri_app.stats.three_hrf import TIME_AND_DISPERSION
 
@@ -77,7 +78,7 @@ def _least_duration_s(settings: Settings) -> float:
 
 
 ANALYSIS = Analysis(
-    participant=participant,
+    participant=run_participant,
     group=_group_jobs,
     # The envelopes of seven bands at the sources, one band's image, and three copies of the EEG.
     mem_gb=lambda volumes, channels, seconds: 0.6 + 5e-4 * volumes + 3e-6 * channels * seconds,

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import dendrogram
 
-from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures
+from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures, tree_figure
 from eegfmri_app.analyses.components import component_names
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.envelope_ica.group import Decomposed
@@ -17,7 +16,7 @@ from eegfmri_app.analyses.envelope_ica.series import Envelopes
 from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.arrays import Floats, Ints
-from eegfmri_app.report.section import COLOURS, ReportSection, literal, new_figure
+from eegfmri_app.report.section import ReportSection, literal, new_figure
 from eegfmri_app.report.tiles import brain_tiles, draw_tiles, scalp_tiles
 from eegfmri_app.run import Epochs
 from eegfmri_app.steps.inverse import load_source_space
@@ -119,19 +118,13 @@ def match_figure(table: pd.DataFrame, ours: Floats, theirs: Floats, bands: list[
     return figure
 
 
-def tree_figure(found: Reproducibility, order: Ints, n_first: int, threshold: float) -> "Figure":
+def halves_figure(found: Reproducibility, order: Ints, n_first: int, threshold: float) -> "Figure":
     labels = ["A"] * n_first + ["B"] * (len(found.tree) + 1 - n_first)
     pairs = found.counterparts.pairs[order]
     for name, (first, second) in zip(component_names(len(order)), pairs, strict=True):
         if first >= 0:
             labels[first], labels[n_first + second] = f"{name} A", f"{name} B"
-    figure = new_figure(10, 2.8)
-    axes = figure.subplots()
-    style = {"leaf_rotation": 90, "leaf_font_size": 8, "link_color_func": lambda _: COLOURS[0]}
-    dendrogram(found.tree, labels=labels, ax=axes, **style)
-    axes.axhline(threshold, color=COLOURS[1], linestyle="--", linewidth=1)
-    axes.set(ylabel="1 − joint similarity", ylim=(0, 1.02))
-    return figure
+    return tree_figure(found.tree, labels, threshold, "1 − joint similarity")
 
 
 def overlap_figure(spatial: Floats, temporal: Floats) -> "Figure":

@@ -8,8 +8,9 @@ import numpy as np
 
 from eegfmri_app.analyses import components
 from eegfmri_app.analyses.bold import shared_mask
-from eegfmri_app.analyses.components import WHOLE, Courses, all_runs, read_arrays
+from eegfmri_app.analyses.components import WHOLE, Courses, all_runs
 from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.analyses.electrodes import common_electrodes, electrode_indices
 from eegfmri_app.analyses.envelope_ica import outputs
 from eegfmri_app.analyses.envelope_ica.decompose import Decomposition, decompose
 from eegfmri_app.analyses.envelope_ica.overlap import SubjectSeries
@@ -17,6 +18,7 @@ from eegfmri_app.analyses.envelope_ica.series import Envelopes
 from eegfmri_app.analyses.envelope_ica.settings import Level, Settings
 from eegfmri_app.analyses.maps import to_image
 from eegfmri_app.analyses.signatures import DenoisedRun, Model, Signatures, fit_member
+from eegfmri_app.analyses.stored import read_arrays
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.run import AlignedRun
 from eegfmri_app.stats.three_hrf import amplitude
@@ -72,7 +74,7 @@ def decompose_part(
             caps[run.name] = read_arrays(envelopes_path(run, level), "electrodes")[
                 "electrodes"
             ].tolist()
-        electrodes = components.common_electrodes(caps)
+        electrodes = common_electrodes(caps)
     else:
         _require_same_sources(all_runs(group), settings)
 
@@ -81,7 +83,7 @@ def decompose_part(
             envelopes_path(runs[index], level), "basis", "weights", "counted", "spread"
         )
         if electrodes:
-            picks = components.electrode_indices(caps[runs[index].name], electrodes)
+            picks = electrode_indices(caps[runs[index].name], electrodes)
             stored |= {name: stored[name][..., picks] for name in ("weights", "spread")}
         return Envelopes(**stored)
 

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.components import component_names, described
+from eegfmri_app.analyses.components import component_names
 from eegfmri_app.analyses.envelope_ica import figures, outputs, overlap
 from eegfmri_app.analyses.envelope_ica.comparisons import Comparisons
 from eegfmri_app.analyses.envelope_ica.group import source_series
 from eegfmri_app.analyses.envelope_ica.networks import find_networks
 from eegfmri_app.analyses.envelope_ica.overlap import SubjectSeries, spatial_similarity
 from eegfmri_app.analyses.envelope_ica.permutation import LEAST_COMPONENTS, Outcome
-from eegfmri_app.analyses.signature_maps import LEAST_COVERAGE
+from eegfmri_app.analyses.maps import LEAST_COVERAGE
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.bids.writing import write_image, write_table
 from eegfmri_app.resources.networks import load_networks

@@ -15,7 +15,7 @@ from eegfmri_app.sources.power import band_envelope
 from eegfmri_app.steps.inverse import describe_inverse, load_inverse, write_band_power
 
 
-def participant(member: Member, settings: Settings) -> None:
+def run_participant(member: Member, settings: Settings) -> None:
     section = ReportSection(outputs.NAME, "Band envelopes for group ICA")
     low, high = settings.envelope_band_hz
     bands = ", ".join(f"{low:g}–{high:g}" for low, high in settings.bands.values())

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.components import LEAST_ELECTRODES, component_names, electrode_indices
+from eegfmri_app.analyses.components import component_names
 from eegfmri_app.analyses.contract import Group
+from eegfmri_app.analyses.electrodes import LEAST_ELECTRODES, electrode_indices
 from eegfmri_app.analyses.envelope_ica import figures, outputs
 from eegfmri_app.analyses.envelope_ica.group import Decomposed
 from eegfmri_app.analyses.envelope_ica.settings import Settings
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
@@ -87,5 +89,5 @@ def show_matches(
             "matches is always somewhat alike, so look at the maps as well as at r.",
         )
     if tables:
-        sidecar = {name: {"Description": text} for name, text in _COLUMNS.items()}
-        write_table(group.path(outputs.SCANNER_OFF, level=whole.level), pd.concat(tables), sidecar)
+        path = group.path(outputs.SCANNER_OFF, level=whole.level)
+        write_table(path, pd.concat(tables), described(_COLUMNS))

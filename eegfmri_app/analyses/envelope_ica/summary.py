@@ -8,10 +8,12 @@ import pandas as pd
 from eegfmri_app.analyses import components, signature_maps
 from eegfmri_app.analyses.components import all_runs
 from eegfmri_app.analyses.contract import Group
+from eegfmri_app.analyses.electrodes import fewer_electrodes
 from eegfmri_app.analyses.envelope_ica import figures, outputs
-from eegfmri_app.analyses.envelope_ica.comparisons import Comparisons, between_halves
+from eegfmri_app.analyses.envelope_ica.comparisons import Comparisons
 from eegfmri_app.analyses.envelope_ica.decompose import Decomposition
 from eegfmri_app.analyses.envelope_ica.group import Decomposed
+from eegfmri_app.analyses.envelope_ica.halves_step import between_halves
 from eegfmri_app.analyses.envelope_ica.outputs import NAME
 from eegfmri_app.analyses.envelope_ica.overlap_step import with_bold
 from eegfmri_app.analyses.envelope_ica.patterns import write_patterns
@@ -124,7 +126,7 @@ def _describe(
             "that are stable and reproducible, or ask for fewer."
         )
     if whole.electrodes:
-        section.attention += components.fewer_electrodes(all_runs(group), whole.electrodes)
+        section.attention += fewer_electrodes(all_runs(group), whole.electrodes)
 
 
 def _write_signatures(

@@ -1,6 +1,5 @@
 """What a subject hands on to the group."""
 
-import zipfile
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TypeVar
@@ -8,9 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from eegfmri_app.analyses.hrf.sourcewise import SourceFits
+from eegfmri_app.analyses.stored import read_arrays
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_arrays
-from eegfmri_app.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -65,14 +64,9 @@ def save_fits(path: Path, fits: SubjectFits, positions_mni: Floats, bands: list[
 
 
 def load_fits(path: Path) -> SubjectFits:
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            return SubjectFits(
-                SourceFits(*(stored[f"source_{field.name}"] for field in fields(SourceFits))),
-                RegionFits(*(stored[f"region_{field.name}"] for field in fields(RegionFits))),
-                tuple(map(str, stored["region_names"])),
-            )
-    except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile) as error:
-        raise DataError(
-            f"{path} cannot be read ({error}). Run the participant level again for this subject."
-        ) from error
+    def read(kind: type[Fits], prefix: str) -> Fits:
+        names = (f"{prefix}_{field.name}" for field in fields(kind))
+        return kind(*read_arrays(path, *names).values())
+
+    region_names = tuple(read_arrays(path, "region_names")["region_names"].tolist())
+    return SubjectFits(read(SourceFits, "source"), read(RegionFits, "region"), region_names)

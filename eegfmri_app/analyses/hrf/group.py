@@ -30,15 +30,13 @@ from eegfmri_app.analyses.hrf.summary import (
     write_summary,
 )
 from eegfmri_app.analyses.hrf.verdicts import Variant
+from eegfmri_app.analyses.maps import LEAST_COVERAGE
 from eegfmri_app.analyses.results import ALPHA, Result, show_results, write_results
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.resources.atlases import load_atlas
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects
 from eegfmri_app.steps.inverse import load_source_space
-
-_LEAST_COVERAGE = 0.8
-"""A place is mapped and tested where at least this share of the subjects have BOLD."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,7 @@ def _stack(fits: Sequence[SubjectFits]) -> _Stack:
     regions, listed = _stacked([fit.regions for fit in fits])
     if not (mapped.any() and listed.any()):
         raise UnsupportedError(
-            f"No region has BOLD in {_LEAST_COVERAGE:.0%} of subjects. Check their registration."
+            f"No region has BOLD in {LEAST_COVERAGE:.0%} of subjects. Check their registration."
         )
     return _Stack(
         sources, regions, mapped, [fits[0].region_names[i] for i in np.flatnonzero(listed)]
@@ -113,7 +111,7 @@ def _stack(fits: Sequence[SubjectFits]) -> _Stack:
 
 
 def _stacked(fits: list[Fits]) -> tuple[Fits, Bools]:
-    kept = np.mean([np.isfinite(fit.explained[0]) for fit in fits], axis=0) >= _LEAST_COVERAGE
+    kept = np.mean([np.isfinite(fit.explained[0]) for fit in fits], axis=0) >= LEAST_COVERAGE
     arrays = {}
     for name in vars(fits[0]):
         each = [getattr(fit, name)[..., kept] for fit in fits]

@@ -16,15 +16,12 @@ from eegfmri_app.analyses.hrf.moments import Moments
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.stats.gaps import fill_gaps
-from eegfmri_app.stats.hrf import canonical
+from eegfmri_app.stats.hrf import MOST_FILLED, MOST_UNRECORDED, canonical
 
 LEAST_ERROR_DOF = 20
 LEAST_TRAINING_DOF = 10
 _CACHED_VALUES = 120_000
 """Regressors are made for a few places at a time, so that they stay in the processor's cache."""
-_MOST_FILLED = 0.5
-_MOST_UNRECORDED = 0.05
-"""Shares of the canonical response's weight, above which a volume is left out."""
 
 
 @dataclass(frozen=True)
@@ -225,5 +222,5 @@ def _rests_on_eeg(run: RunSeries, basis: Basis, shift: int) -> Bools:
         epochs = _last(flags, len(run.bold_usable) + lags)
         return np.convolve(epochs, weights / weights.sum(), "valid")
 
-    recorded = share(np.ones_like(run.eeg_usable)) >= 1 - _MOST_UNRECORDED
-    return recorded & (share(np.roll(run.eeg_usable, shift)) >= 1 - _MOST_FILLED)
+    recorded = share(np.ones_like(run.eeg_usable)) >= 1 - MOST_UNRECORDED
+    return recorded & (share(np.roll(run.eeg_usable, shift)) >= 1 - MOST_FILLED)

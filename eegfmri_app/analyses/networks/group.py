@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from eegfmri_app.analyses.by_run import open_arrays
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.maps import to_image
 from eegfmri_app.analyses.networks import figures, outputs, wording
@@ -24,6 +23,7 @@ from eegfmri_app.analyses.networks.matches import (
 from eegfmri_app.analyses.networks.moves import Mover
 from eegfmri_app.analyses.networks.settings import Settings
 from eegfmri_app.analyses.results import ALPHA, show_results, write_results
+from eegfmri_app.analyses.stored import open_arrays
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_image, write_table
 from eegfmri_app.errors import DataError, UnsupportedError

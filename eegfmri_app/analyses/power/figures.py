@@ -8,6 +8,7 @@ import pandas as pd
 
 from eegfmri_app.analyses.maps import SUBJECT_Z, GroupMap, significant_parts
 from eegfmri_app.analyses.power.settings import Settings
+from eegfmri_app.analyses.wording import LABOUNEK
 from eegfmri_app.report.brain import map_rows, peak_mni
 from eegfmri_app.report.section import ReportSection, literal, new_figure
 from eegfmri_app.run import AlignedRun
@@ -31,10 +32,7 @@ def new_section(settings: Settings) -> ReportSection:
             f"response and fitted to the BOLD (smoothed by {smoothing_mm:g} mm) in a GLM of its "
             "own, prewhitened for AR(1) plus white noise."
         ],
-        references=[
-            "Labounek R (2018). Simultaneous EEG-fMRI data fusion with generalized "
-            "spectral patterns. Doctoral thesis, Brno University of Technology."
-        ],
+        references=[LABOUNEK],
     )
 
 

@@ -8,7 +8,8 @@ from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.maps import GroupMap
 from eegfmri_app.analyses.power import figures, outputs
 from eegfmri_app.analyses.power.method import list_regressors, mutual_information
-from eegfmri_app.analyses.power.participant import ADJUSTED, sidecar, statmap
+from eegfmri_app.analyses.power.outputs import ADJUSTED
+from eegfmri_app.analyses.power.participant import sidecar, statmap
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.analyses.results import ALPHA, Question, Result, show_results, write_results
 from eegfmri_app.bids.writing import read_written_table, write_table
@@ -18,7 +19,7 @@ from eegfmri_app.stats.signflip import LEAST_SUBJECTS, sign_flip_test, too_few_s
 _NULL = "the subjects' effects are symmetric about zero in every voxel"
 
 
-def group_step(group: Group, settings: Settings) -> None:
+def run_group(group: Group, settings: Settings) -> None:
     section, results = figures.new_section(settings), []
     if problem := too_few_subjects(len(group.members)):
         section.attention.append(problem)

@@ -33,7 +33,7 @@ def list_regressors(settings: Settings) -> list[Regressor]:
     return [Regressor(name, electrodes, edges) for electrodes in sets for name, edges in measures]
 
 
-def epoch_spectra(
+def mean_spectra(
     data: Floats, good: Bools, starts: Ints, length: int, taper: str = "hann"
 ) -> Floats:
     """(epochs, lines) power of each spectral line, averaged over the (channels, samples).

@@ -2,6 +2,8 @@
 
 from eegfmri_app.bids.naming import Output
 
+ADJUSTED = "taskAdjusted"
+
 STATMAP = Output(
     "power",
     "space-{space}_contrast-{contrast}_electrodes-{electrodes}_stat-{stat}_desc-{desc}"

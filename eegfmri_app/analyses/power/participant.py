@@ -11,10 +11,11 @@ from eegfmri_app.analyses.maps import StatMap, estimate_images, to_image
 from eegfmri_app.analyses.power import figures, outputs
 from eegfmri_app.analyses.power.method import (
     Regressor,
-    epoch_spectra,
     list_regressors,
+    mean_spectra,
     spectral_measures,
 )
+from eegfmri_app.analyses.power.outputs import ADJUSTED
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.analyses.runs import each_run
 from eegfmri_app.arrays import Bools, Floats
@@ -23,8 +24,6 @@ from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.mri.denoise import filter_terms
 from eegfmri_app.run import AlignedEeg, AlignedRun
 from eegfmri_app.stats import glm, hrf, stimulus
-
-ADJUSTED = "taskAdjusted"
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ def sidecar(regressor: Regressor, desc: str | None, settings: Settings) -> dict[
     }
 
 
-def participant(member: Member, settings: Settings) -> None:
+def run_participant(member: Member, settings: Settings) -> None:
     section, regressors = figures.new_section(settings), list_regressors(settings)
     mask, affine = shared_mask(member.runs), member.runs[0].mask().affine
     fits = each_run(member.runs, lambda run: _fit_run(run, mask, settings), section)
@@ -126,7 +125,7 @@ def _measures(run: AlignedRun, eeg: AlignedEeg, settings: Settings) -> Floats:
                 f"`power.electrodes.{label}` names. It has: {', '.join(eeg.info.ch_names)}."
             )
         data = eeg.data[[rows[name.casefold()] for name in names]] if label else eeg.data
-        spectra = epoch_spectra(data, eeg.good, epochs.starts, epochs.length, settings.taper)
+        spectra = mean_spectra(data, eeg.good, epochs.starts, epochs.length, settings.taper)
         measures.append(spectral_measures(spectra, frequencies_hz, settings))
     return np.hstack(measures)
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses import components
-from eegfmri_app.analyses.components import component_names, read_arrays
+from eegfmri_app.analyses.components import component_names
+from eegfmri_app.analyses.electrodes import common_electrodes, electrode_indices
 from eegfmri_app.analyses.spectral_ica import clustering, figures, outputs
 from eegfmri_app.analyses.spectral_ica.decompose import peak_of
 from eegfmri_app.analyses.spectral_ica.group import Grid
 from eegfmri_app.analyses.spectral_ica.settings import PowerType, Settings
 from eegfmri_app.analyses.spectral_ica.summary import Summary, pattern_table
+from eegfmri_app.analyses.stored import read_arrays
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.arrays import Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.errors import UnsupportedError
@@ -86,12 +88,12 @@ def compare_tasks(
         }
     )
     about = _FAMILIES | dict.fromkeys(tasks, "The share of this task's subjects who have it.")
-    write_table(scope.path(outputs.FAMILIES, power=power_type), table, components.described(about))
+    write_table(scope.path(outputs.FAMILIES, power=power_type), table, described(about))
     members = members.assign(
         cluster=found.labels + 1, family=family_of[found.labels] + 1, r=found.fit
     )
     path = scope.path(outputs.MEMBERSHIP, power=power_type)
-    write_table(path, members, components.described(_MEMBERSHIP))
+    write_table(path, members, described(_MEMBERSHIP))
     names = [f"cluster{number}" for number in range(1, len(sizes) + 1)]
     sidecar = {"Description": "Each centroid has unit length.", "Residual": found.residual}
     path = scope.path(outputs.CENTROIDS, power=power_type)
@@ -114,7 +116,7 @@ def compare_tasks(
     )
     if len(tree):
         section.add_figure(
-            figures.dendrogram_figure(tree, family_of, settings.family_r),
+            figures.family_tree_figure(tree, family_of, settings.family_r),
             "The clusters, each with its family. Those that join under the line are one family.",
         )
     info = summaries[0].group.members[0].runs[0].info()
@@ -133,7 +135,7 @@ def _shared_grid(summaries: list[Summary]) -> Grid:
     if not all(first.equals_in_frequency(each.grid.frequencies_hz) for each in summaries):
         raise UnsupportedError("Their spectra are at different frequencies.")
     caps = {each.group.name: list(each.grid.electrodes) for each in summaries}
-    return Grid(tuple(components.common_electrodes(caps)), first.frequencies_hz)
+    return Grid(tuple(common_electrodes(caps)), first.frequencies_hz)
 
 
 def _gather(summaries: list[Summary], grid: Grid) -> tuple[Floats, pd.DataFrame]:
@@ -141,7 +143,7 @@ def _gather(summaries: list[Summary], grid: Grid) -> tuple[Floats, pd.DataFrame]
     patterns, rows = [], []
     for each in summaries:
         stored = read_arrays(each.run_patterns, "patterns", "runs", "subjects")
-        picks = components.electrode_indices(each.grid.electrodes, grid.electrodes)
+        picks = electrode_indices(each.grid.electrodes, grid.electrodes)
         own = stored["patterns"][:, :, picks]
         patterns.append(own.reshape(own.shape[0] * own.shape[1], -1))
         rows += [

@@ -1,14 +1,14 @@
 """How `spectral-ica` is run."""
 
-from eegfmri_app.analyses.components import having
 from eegfmri_app.analyses.contract import Analysis, Group
 from eegfmri_app.analyses.signatures import Model, fit_mem_gb, task_adjustments
 from eegfmri_app.analyses.spectral_ica import group as steps
 from eegfmri_app.analyses.spectral_ica.across_tasks import compare_tasks
 from eegfmri_app.analyses.spectral_ica.outputs import NAME
-from eegfmri_app.analyses.spectral_ica.participant import LEAST_EPOCHS, participant
+from eegfmri_app.analyses.spectral_ica.participant import LEAST_EPOCHS, run_participant
 from eegfmri_app.analyses.spectral_ica.settings import PowerType, Settings
 from eegfmri_app.analyses.spectral_ica.summary import finish, summarise
+from eegfmri_app.analyses.stored import having
 from eegfmri_app.jobs import Job
 from eegfmri_app.stats.three_hrf import TWO_TIME_DERIVATIVES
 
@@ -84,7 +84,7 @@ def _group_jobs(groups: list[Group], settings: Settings) -> list[Job]:
 
 
 ANALYSIS = Analysis(
-    participant=participant,
+    participant=run_participant,
     group=_group_jobs,
     mem_gb=lambda volumes, channels, seconds: 0.5 + 2e-6 * channels * seconds,
     uses_scanner_off=True,

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import dendrogram
 
-from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures
+from eegfmri_app.analyses.cards import SOLID_CAPTION, Card, card_figures, tree_figure
 from eegfmri_app.analyses.results import ALPHA
 from eegfmri_app.analyses.signature_maps import GroupSignatures
 from eegfmri_app.analyses.spectral_ica.decompose import spectrum_and_map
@@ -108,15 +107,9 @@ def _draw_response(axes: "Axes", responses: Responses, index: int, solid: bool) 
     axes.locator_params(nbins=3)
 
 
-def dendrogram_figure(tree: Floats, family_of: Ints, least_r: float) -> "Figure":
-    figure = new_figure(10, 3)
-    axes = figure.subplots()
+def family_tree_figure(tree: Floats, family_of: Ints, least_r: float) -> "Figure":
     labels = [f"{cluster} (family {family + 1})" for cluster, family in enumerate(family_of, 1)]
-    style = {"leaf_rotation": 90, "leaf_font_size": 8, "link_color_func": lambda _: COLOURS[0]}
-    dendrogram(tree, labels=labels, ax=axes, **style)
-    axes.axhline(1 - least_r, color=COLOURS[1], linestyle="--", linewidth=1)
-    axes.set(ylabel="1 − |r|")
-    return figure
+    return tree_figure(tree, labels, 1 - least_r, "1 − |r|")
 
 
 def family_figure(table: pd.DataFrame, patterns: Floats, grid: Grid, info: mne.Info) -> "Figure":

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from eegfmri_app.analyses import components
-from eegfmri_app.analyses.components import WHOLE, Courses, all_runs, read_arrays
+from eegfmri_app.analyses.components import WHOLE, Courses, all_runs
 from eegfmri_app.analyses.contract import Group, Member
+from eegfmri_app.analyses.electrodes import common_electrodes, electrode_indices
 from eegfmri_app.analyses.signatures import Model, Signatures, fit_member
 from eegfmri_app.analyses.spectral_ica import outputs
 from eegfmri_app.analyses.spectral_ica.decompose import (
@@ -21,6 +22,7 @@ from eegfmri_app.analyses.spectral_ica.decompose import (
 )
 from eegfmri_app.analyses.spectral_ica.settings import PowerType, Settings
 from eegfmri_app.analyses.spectral_ica.spectra import as_power_type
+from eegfmri_app.analyses.stored import read_arrays
 from eegfmri_app.arrays import Floats
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.run import AlignedRun
@@ -90,9 +92,7 @@ def common_grid(group: Group) -> Grid:
         r.name: read_arrays(spectra_path(r), "electrodes", "frequencies_hz")
         for r in all_runs(group)
     }
-    electrodes = components.common_electrodes(
-        {n: s["electrodes"].tolist() for n, s in stored.items()}
-    )
+    electrodes = common_electrodes({n: s["electrodes"].tolist() for n, s in stored.items()})
     first = next(iter(stored))
     grid = Grid(tuple(electrodes), stored[first]["frequencies_hz"])
     for name, own in stored.items():
@@ -107,9 +107,7 @@ def common_grid(group: Group) -> Grid:
 def reduce_subject(member: Member, grid: Grid, settings: Settings, scratch: Path) -> Reduced:
     for index, run in enumerate(member.runs):
         stored = read_arrays(spectra_path(run), "power", "usable", "centres_s", "electrodes")
-        power = stored["power"][
-            :, components.electrode_indices(stored["electrodes"], grid.electrodes)
-        ]
+        power = stored["power"][:, electrode_indices(stored["electrodes"], grid.electrodes)]
         counted = stored["usable"] & (stored["centres_s"] > 0)
         for power_type in settings.power_types:
             typed = as_power_type(power, power_type)

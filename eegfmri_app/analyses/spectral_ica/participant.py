@@ -7,7 +7,7 @@ from eegfmri_app.analyses.runs import each_run
 from eegfmri_app.analyses.spectral_ica import outputs
 from eegfmri_app.analyses.spectral_ica.figures import spectrogram_figure
 from eegfmri_app.analyses.spectral_ica.settings import Settings
-from eegfmri_app.analyses.spectral_ica.spectra import epoch_spectra
+from eegfmri_app.analyses.spectral_ica.spectra import channel_spectra
 from eegfmri_app.bids.writing import write_arrays
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.report.section import ReportSection
@@ -16,7 +16,7 @@ from eegfmri_app.run import AlignedRun
 LEAST_EPOCHS = 20
 
 
-def participant(member: Member, settings: Settings) -> None:
+def run_participant(member: Member, settings: Settings) -> None:
     section = ReportSection(outputs.NAME, "Spectra for group ICA")
     section.methods.append(
         f"Each EEG channel was z-scored and cut into epochs of {settings.epoch_s:g} s, whose power "
@@ -43,7 +43,7 @@ def _analyse(run: AlignedRun, settings: Settings, section: ReportSection) -> Non
         )
     frequencies_hz = np.fft.rfftfreq(epochs.length, 1 / eeg.sfreq)
     frequencies_hz = frequencies_hz[frequencies_hz <= settings.highest_hz + 1e-9]
-    power = epoch_spectra(eeg.data, eeg.good, epochs.starts, epochs.length, len(frequencies_hz))
+    power = channel_spectra(eeg.data, eeg.good, epochs.starts, epochs.length, len(frequencies_hz))
     arrays = {
         "power": power,
         "usable": epochs.usable,

@@ -7,7 +7,7 @@ from eegfmri_app.analyses.spectral_ica.settings import PowerType
 from eegfmri_app.arrays import Bools, Floats, Ints
 
 
-def epoch_spectra(
+def channel_spectra(
     data: Floats, good: Bools, starts: Ints, length: int, n_frequencies: int
 ) -> Floats:
     """(epochs, channels, frequencies) power of (channels, samples), each channel z-scored first.

@@ -11,9 +11,8 @@ from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.results import Result
 from eegfmri_app.arrays import Floats
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, sign_flip_test
-from eegfmri_app.stats.stimulus import boxcar_stimulus, trial_types
+from eegfmri_app.stats.stimulus import MOST_TYPES, boxcar_stimulus, trial_types
 
-_MOST_TYPES = 20
 RunData = tuple[pd.DataFrame | None, Courses]
 
 
@@ -22,7 +21,7 @@ def stimulus_effects(events: pd.DataFrame, courses: Courses) -> dict[str, Floats
 
     All types are in one model, with no haemodynamic response. Very many are pooled.
     """
-    if len(trial_types(events)) > _MOST_TYPES:
+    if len(trial_types(events)) > MOST_TYPES:
         events = events.assign(trial_type="all events")
     types, epoch_s = trial_types(events), courses.centres_s[1] - courses.centres_s[0]
     model = boxcar_stimulus(events, courses.centres_s[courses.counted], epoch_s, types)

@@ -10,6 +10,7 @@ import pandas as pd
 from eegfmri_app.analyses import components, signature_maps
 from eegfmri_app.analyses.components import HALVES, WHOLE, all_runs, component_names
 from eegfmri_app.analyses.contract import Group
+from eegfmri_app.analyses.electrodes import fewer_electrodes
 from eegfmri_app.analyses.results import ALPHA, Result, show_results, write_results
 from eegfmri_app.analyses.signature_maps import Cohort, GroupSignatures
 from eegfmri_app.analyses.spectral_ica import figures, outputs, responses
@@ -18,6 +19,7 @@ from eegfmri_app.analyses.spectral_ica.group import Decomposed, Grid, Reconstruc
 from eegfmri_app.analyses.spectral_ica.outputs import NAME
 from eegfmri_app.analyses.spectral_ica.settings import PowerType, Settings
 from eegfmri_app.analyses.spectral_ica.stimuli import stimulus_tests
+from eegfmri_app.analyses.wording import LABOUNEK, described
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.bids.writing import write_arrays, write_table
 from eegfmri_app.report.section import ReportSection
@@ -29,10 +31,6 @@ _COLUMNS = components.COLUMNS | {
     "peak_electrode": "The electrode at which its pattern is strongest.",
     "time_to_peak": "Of the fitted response, in seconds, where `bold_p_family` is under 0.05.",
 }
-_REFERENCE = (
-    "Labounek R (2018). Simultaneous EEG-fMRI data fusion with generalized spectral patterns. "
-    "Doctoral thesis (short version), Brno University of Technology."
-)
 
 
 @dataclass(frozen=True)
@@ -80,7 +78,7 @@ def summarise(
         convert = [each.to_kernel_weights[power] for each in subjects if each.to_kernel_weights]
         shapes = responses.fitted_responses(main, power, order, convert)
         path = group.path(outputs.RESPONSES, power=power)
-        write_table(path, shapes.table(), components.described(responses.COLUMNS))
+        write_table(path, shapes.table(), described(responses.COLUMNS))
         table["bold_p"], table["bold_p_family"] = main.p, main.p_family
         table["time_to_peak"] = np.where(main.p_family < ALPHA, shapes.time_to_peak_s, np.nan)
         section.findings += signature_maps.describe_links(
@@ -93,7 +91,7 @@ def summarise(
     stimuli = stimulus_tests(group, with_events, power)
     results += stimuli
 
-    write_table(group.path(outputs.COMPONENTS, power=power), table, components.described(_COLUMNS))
+    write_table(group.path(outputs.COMPONENTS, power=power), table, described(_COLUMNS))
     path = group.path(outputs.COURSES, power=power)
     write_table(path, components.courses_table(runs, courses), components.COURSES_SIDECAR)
     run_patterns = _write_patterns(group, power, grid, patterns, subjects, order)
@@ -136,7 +134,7 @@ def _describe(
             f"PCA or most starts of ICA of {power} power did not converge. Trust only components "
             "that are stable and reproducible, or ask for fewer."
         )
-    section.attention += components.fewer_electrodes(all_runs(group), grid.electrodes)
+    section.attention += fewer_electrodes(all_runs(group), grid.electrodes)
 
 
 def _task_findings(stimuli: Sequence[Result]) -> list[str]:
@@ -212,7 +210,7 @@ def finish(
 ) -> None:
     """`tests.tsv`, and the part of the report that both types of power share."""
     write_results(NAME, group, [result for each in summaries for result in each.results])
-    section = ReportSection(NAME, "Spectral ICA", references=[_REFERENCE])
+    section = ReportSection(NAME, "Spectral ICA", references=[LABOUNEK])
     section.add_text(
         "Which patterns over electrode and frequency make up the EEG's changing spectrum, and do "
         "they follow the stimuli and the BOLD?"

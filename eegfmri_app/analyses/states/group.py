@@ -6,7 +6,6 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 
-from eegfmri_app.analyses.by_run import stored_runs
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.regions import Regions, common_regions
 from eegfmri_app.analyses.results import ALPHA, show_results, write_results
@@ -15,6 +14,7 @@ from eegfmri_app.analyses.states.learning import States
 from eegfmri_app.analyses.states.runs import MODALITIES, StateRun, read_run
 from eegfmri_app.analyses.states.settings import Settings
 from eegfmri_app.analyses.states.summary import Summary, Tester, best_of_each
+from eegfmri_app.analyses.stored import stored_runs
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.report.section import ReportSection

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, signal
 
-from eegfmri_app.analyses.by_run import wholly_good
 from eegfmri_app.analyses.contract import Member
+from eegfmri_app.analyses.epochs import wholly_good
 from eegfmri_app.analyses.leakage import noise_eeg
 from eegfmri_app.analyses.regions import Regions, bold_regions, common_regions, regions_in_both
 from eegfmri_app.analyses.runs import each_run

@@ -1,12 +1,12 @@
 """How `task` plugs into the workflow."""
 
 from eegfmri_app.analyses.contract import Analysis, one_job_each
-from eegfmri_app.analyses.task.group import group_step
-from eegfmri_app.analyses.task.participant import participant
+from eegfmri_app.analyses.task.group import run_group
+from eegfmri_app.analyses.task.participant import run_participant
 
 ANALYSIS = Analysis(
-    participant,
-    one_job_each("task", group_step, mem_gb=lambda subjects: 0.8 + 0.004 * subjects),
+    run_participant,
+    one_job_each("task", run_group, mem_gb=lambda subjects: 0.8 + 0.004 * subjects),
     mem_gb=lambda volumes, channels, seconds: 0.7 + 8e-4 * volumes + 4e-6 * channels * seconds,
     needs_events=lambda settings: not settings.eeg_markers,
 )

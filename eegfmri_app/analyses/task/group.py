@@ -19,7 +19,7 @@ _BOLD = "Task in BOLD"
 _NULL = "the subjects' effects are symmetric about zero everywhere"
 
 
-def group_step(group: Group, settings: Settings) -> None:
+def run_group(group: Group, settings: Settings) -> None:
     section, results = summary.new_section(settings), []
     if problem := too_few_subjects(len(group.members)):
         section.attention.append(problem)

@@ -1,4 +1,4 @@
-"""Contrasts of trial types, their estimates, and the overlap of two maps."""
+"""Contrasts of trial types, and their estimates."""
 
 import re
 import zlib
@@ -69,9 +69,3 @@ def estimate_contrasts(
         if (estimate := fit.contrast(weights)[0]).variance.any():
             estimates[contrast.label] = estimate
     return estimates
-
-
-def dice(first: Bools, second: Bools) -> float:
-    """NaN where both are empty."""
-    total = first.sum() + second.sum()
-    return float(2 * (first & second).sum() / total) if total else np.nan

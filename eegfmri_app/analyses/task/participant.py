@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.analyses.bold import load_bold, shared_mask
-from eegfmri_app.analyses.by_run import wholly_good
 from eegfmri_app.analyses.contract import Member
+from eegfmri_app.analyses.epochs import RAMP_S, wholly_good
 from eegfmri_app.analyses.maps import SUBJECT_Z, StatMap, estimate_images
 from eegfmri_app.analyses.runs import each_run
 from eegfmri_app.analyses.task import outputs, summary
@@ -31,8 +31,6 @@ from eegfmri_app.steps.inverse import (
 
 _STRENGTH_EPOCH_S = 1.0
 _LEAST_BASELINE = 0.1
-_TAPER_S = 0.1
-"""Bad samples are silenced, with a ramp, and that would read as a fall in power."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +62,7 @@ def sidecar(meaning: str, band: str | None, settings: Settings) -> dict[str, obj
     }
 
 
-def participant(member: Member, settings: Settings) -> None:
+def run_participant(member: Member, settings: Settings) -> None:
     section = summary.new_section(settings)
     events = {run.name: _events(run, settings, section) for run in member.runs}
     types = sorted({name for table in events.values() for name in table["trial_type"]})
@@ -160,7 +158,7 @@ def _fit_run(
     levels: dict[str, Floats] = {}
 
     def fit(band: str, power: Floats, epochs: Epochs, length_s: float) -> None:
-        usable = wholly_good(eeg, epochs, _TAPER_S) & np.isfinite(power).all(axis=1)
+        usable = wholly_good(eeg, epochs, RAMP_S) & np.isfinite(power).all(axis=1)
         boxcars = stimulus.boxcar_stimulus(events, epochs.times_s, length_s, types)
         drifts = filter_terms(len(usable), length_s, settings.denoise.resolved().high_pass_hz)
         nuisance = np.c_[np.ones(len(usable)), drifts]

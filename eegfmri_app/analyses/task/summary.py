@@ -9,12 +9,13 @@ from scipy import ndimage
 
 from eegfmri_app.analyses.contract import Group, Member
 from eegfmri_app.analyses.task import outputs
-from eegfmri_app.analyses.task.method import dice
 from eegfmri_app.analyses.task.settings import ALL_TYPES, BROADBAND, Settings
+from eegfmri_app.analyses.wording import ABREU
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.brain import map_rows, peak_mni
 from eegfmri_app.report.section import ReportSection
+from eegfmri_app.stats.matching import dice
 
 Maps: TypeAlias = dict[tuple[str, str | None], nib.Nifti1Image]
 """By contrast and band; BOLD has no band."""
@@ -38,11 +39,7 @@ def new_section(settings: Settings) -> ReportSection:
             f"the logarithms of {low:g}–{high:g} Hz source strength in each second and of source "
             "band power in each volume. The GLMs were prewhitened for AR(1) plus white noise."
         ],
-        references=[
-            "Abreu R, Simões M, Castelo-Branco M (2020). Pushing the limits of EEG: estimation of "
-            "large-scale functional brain networks and their dynamics validated by simultaneous "
-            "fMRI. Frontiers in Neuroscience 14:323."
-        ],
+        references=[ABREU],
     )
 
 
@@ -88,9 +85,10 @@ def write_overlap(scope: Member | Group, section: ReportSection, z_maps: Maps, s
         points_mni = nib.affines.apply_affine(z.affine, np.argwhere(z.get_fdata() != 0))
         bold, sources = _at(z_maps[contrast, None], points_mni), _at(z, points_mni)
         points_mni, sources, bold = (each[bold != 0] for each in (points_mni, sources, bold))
-        strong = (_at(solid[contrast, each], points_mni) != 0 for each in (None, band))
+        strong = np.array([_at(solid[contrast, each], points_mni) != 0 for each in (None, band)])
+        overlap = dice(strong[:1], strong[1:]).item() if strong.any() else np.nan
         r = np.corrcoef(bold, sources)[0, 1] if len(bold) > 2 else np.nan
-        rows.append((contrast, band, dice(*strong), r))
+        rows.append((contrast, band, overlap, r))
     table = pd.DataFrame(rows, columns=["contrast", "band", *_OVERLAP_COLUMNS])
     write_table(scope.path(outputs.OVERLAP), table, _OVERLAP_COLUMNS)
     section.add_table(

@@ -7,7 +7,7 @@ from eegfmri_app.analyses.components import Courses
 from eegfmri_app.analyses.spectral_ica.clustering import families, modified_kmeans, subject_shares
 from eegfmri_app.analyses.spectral_ica.decompose import back_reconstruct, decompose, reduce_run
 from eegfmri_app.analyses.spectral_ica.settings import Settings
-from eegfmri_app.analyses.spectral_ica.spectra import as_power_type, epoch_spectra
+from eegfmri_app.analyses.spectral_ica.spectra import as_power_type, channel_spectra
 from eegfmri_app.analyses.spectral_ica.stimuli import stimulus_effects
 from eegfmri_app.stats.matching import match, pearson
 
@@ -16,7 +16,7 @@ STARTS = np.arange(10) * 415
 
 def test_spectra_are_scipys_periodograms_of_the_z_scored_channels():
     data = np.random.default_rng(0).normal(3e-5, [[1e-5], [4e-5], [0]], (3, 4150))
-    power = epoch_spectra(data, np.ones(4150, bool), STARTS, 415, 67)
+    power = channel_spectra(data, np.ones(4150, bool), STARTS, 415, 67)
     scored = (data[:2] - data[:2].mean(axis=1, keepdims=True)) / data[:2].std(axis=1, keepdims=True)
     expected = signal.periodogram(scored.reshape(2, 10, 415), detrend=False, scaling="spectrum")[1]
     np.testing.assert_allclose(power[:, :2], expected[..., :67].transpose(1, 0, 2), rtol=1e-4)
@@ -26,7 +26,7 @@ def test_spectra_are_scipys_periodograms_of_the_z_scored_channels():
 def test_what_bad_samples_hold_changes_nothing():
     data, good = np.random.default_rng(0).standard_normal((2, 4150)), np.arange(4150) % 1000 > 60
     spoilt = np.where(good, data, 1e4)
-    first, second = (epoch_spectra(each, good, STARTS, 415, 67) for each in (data, spoilt))
+    first, second = (channel_spectra(each, good, STARTS, 415, 67) for each in (data, spoilt))
     np.testing.assert_array_equal(first, second)
 
 
