@@ -80,7 +80,9 @@ class Cohort:
 
     def _own(self, index: int, name: str, adjusted: bool, which: int | slice) -> Floats:
         maps, places = self.subjects[index].maps(name, adjusted)[which], self.places[index]
-        return np.where(places >= 0, maps[..., places], np.nan)
+        values = np.take(np.asarray(maps), places, axis=-1)  # far faster than indexing
+        values[..., np.flatnonzero(places < 0)] = np.nan
+        return values
 
 
 @dataclass(frozen=True)

@@ -148,10 +148,12 @@ class _Field:
 
     @classmethod
     def of(cls, effects: Floats, forming_p: float) -> "_Field":
-        values = np.asarray(effects, dtype=float).reshape(len(effects), -1, effects.shape[-1])
+        values = np.array(effects, dtype=float, order="C").reshape(
+            len(effects), -1, effects.shape[-1]
+        )
         n_subjects, n_terms, _ = values.shape
         covered = np.isfinite(values).all(axis=1)
-        values = np.where(covered[:, None], values, 0.0)
+        np.copyto(values, 0.0, where=~covered[:, None])
         count = covered.sum(axis=0)
         norm = np.sqrt(count * np.einsum("stp,stp->p", values, values))
         scale = np.divide(1.0, norm, out=np.zeros_like(norm), where=(count > 1) & (norm > 0))
@@ -159,7 +161,7 @@ class _Field:
         # The share follows a beta law, which covers the t test as the case of one term.
         each_dof = np.arange(1, max(n_subjects, 2))
         shares = stats.beta.isf(forming_p, n_terms / 2, n_terms * each_dof / 2)
-        unit = (values * scale).reshape(n_subjects, -1)
+        unit = np.multiply(values, scale, out=values).reshape(n_subjects, -1)
         return cls(unit, n_terms, effects.ndim == 2, dof.astype(float), np.sqrt(shares)[dof - 1])
 
     def root_share(self, flips: Floats) -> Floats:

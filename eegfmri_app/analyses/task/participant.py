@@ -180,11 +180,14 @@ def _fit_run(
         eeg.good,
     )
     fit(BROADBAND, strength**2, seconds, _STRENGTH_EPOCH_S)
-    for band, edges_hz in settings.bands.items():
-        onsets_s, length_s = volumes.starts / eeg.sfreq, volumes.length / eeg.sfreq
-        (power,) = band_power(
-            eeg.data, eeg.sfreq, [edges_hz], onsets_s, length_s, inverse.kernel, eeg.good
-        )
+    onsets_s, length_s = volumes.starts / eeg.sfreq, volumes.length / eeg.sfreq
+    bands_hz = list(settings.bands.values())
+    powers = (
+        band_power(eeg.data, eeg.sfreq, bands_hz, onsets_s, length_s, inverse.kernel, eeg.good)
+        if bands_hz
+        else ()
+    )
+    for (band, edges_hz), power in zip(settings.bands.items(), powers, strict=True):
         write_band_power(outputs.BAND_POWER, run, inverse, band, edges_hz, power)
         fit(band, power, volumes, run.tr_s)
     return RunFit(estimates, levels, bold.description)
