@@ -58,20 +58,26 @@ class SourceSpace:
         voxels = self._painter(shape, like.affine) @ np.asarray(values, np.float32).T
         return _image(voxels.reshape(*shape, *voxels.shape[1:]), like.affine)
 
-    def sample(self, image: nib.Nifti1Image, mask: nib.Nifti1Image | None = None) -> Floats:
-        """(sources,) or (volumes, sources) from an image in MNI coordinates, within its `mask`.
-
-        Each is the mean over the source's cell or cortical column, and NaN outside the mask.
-        """
-        inside = np.ones(image.shape[:3], bool) if mask is None else np.asarray(mask.dataobj) > 0
-        matrix = self._sampler(inside, image.affine)
-        values = matrix @ image.get_fdata(dtype=np.float32, caching="unchanged")[inside]
-        values[np.diff(matrix.indptr) == 0] = np.nan
-        return values.T
-
     def sampling_matrix(self, mask_image: nib.Nifti1Image) -> sparse.csr_array:
-        """(sources, voxels of the mask in C order). A row sums to 1, or to 0 outside the mask."""
-        return self._sampler(np.asarray(mask_image.dataobj) > 0, mask_image.affine)
+        """(sources, voxels of the mask in C order) averages over each source's cell or column.
+
+        The mask is in MNI coordinates. A row sums to 1, or to 0 for a source outside the mask.
+        """
+        inside = np.asarray(mask_image.dataobj) > 0
+        if self.columns_mni is None:
+            steps = (np.arange(4) - 1.5) / 4 * self.spacing_mm
+            points = self.positions_mni[:, None] + np.array(list(product(steps, repeat=3)))
+        else:
+            depths = np.linspace(0, 1, 7)[:, None]
+            points = (1 - depths) * self.columns_mni[:, :1] + depths * self.columns_mni[:, 1:]
+        numbers = np.full(inside.shape, -1)
+        numbers[inside] = np.arange(inside.sum())
+        indices = np.rint(apply_affine(np.linalg.inv(mask_image.affine), points)).astype(int)
+        indices = np.clip(indices, -1, inside.shape) + 1
+        voxels = np.pad(numbers, 1, constant_values=-1)[tuple(np.moveaxis(indices, -1, 0))]
+        found = voxels >= 0
+        found &= found.mean(1, keepdims=True) >= _LEAST_COVERAGE
+        return _row_means(voxels, found, int(inside.sum()))
 
     def adjacency(self) -> sparse.csr_array:
         """(sources, sources) True between cells that share a face, or the ends of an edge."""
@@ -83,22 +89,6 @@ class SourceSpace:
             pairs = self.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
         one_way = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), (self.n_sources,) * 2)
         return one_way + one_way.T
-
-    def _sampler(self, inside: Bools, affine: Floats) -> sparse.csr_array:
-        if self.columns_mni is None:
-            steps = (np.arange(4) - 1.5) / 4 * self.spacing_mm
-            points = self.positions_mni[:, None] + np.array(list(product(steps, repeat=3)))
-        else:
-            depths = np.linspace(0, 1, 7)[:, None]
-            points = (1 - depths) * self.columns_mni[:, :1] + depths * self.columns_mni[:, 1:]
-        numbers = np.full(inside.shape, -1)
-        numbers[inside] = np.arange(inside.sum())
-        indices = np.rint(apply_affine(np.linalg.inv(affine), points)).astype(int)
-        indices = np.clip(indices, -1, inside.shape) + 1
-        voxels = np.pad(numbers, 1, constant_values=-1)[tuple(np.moveaxis(indices, -1, 0))]
-        found = voxels >= 0
-        found &= found.mean(1, keepdims=True) >= _LEAST_COVERAGE
-        return _row_means(voxels, found, int(inside.sum()))
 
     def _painter(self, shape: tuple[int, ...], affine: Floats) -> sparse.csr_array:
         """(voxels in C order, sources)."""

@@ -107,7 +107,8 @@ def test_band_power_is_written_with_a_volume_for_each_bold_volume(run):
     assert path.name == f"sub-01_task-blocks_space-{run.space}_band-alpha_power.nii.gz"
     image = nib.load(path)
     assert image.header.get_zooms() == (6, 6, 6, run.tr_s)
-    np.testing.assert_allclose(load_source_space(run).sample(image), power[eeg.lead :], rtol=1e-4)
+    at_sources = image.get_fdata()[np.asarray(load_source_space(run).mask.dataobj) > 0]
+    np.testing.assert_allclose(at_sources.T, power[eeg.lead :], rtol=1e-4)
     sidecar = json.loads(path.with_name(path.name.replace(".nii.gz", ".json")).read_text())
     assert sidecar["BandEdges"] == [8, 12]
     assert sidecar["UnusableVolumes"] == np.flatnonzero(~epochs.usable[eeg.lead :]).tolist()

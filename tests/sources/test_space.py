@@ -18,6 +18,12 @@ def coordinates_image():
     return nib.Nifti1Image(world.astype(np.float32), grid.affine)
 
 
+def sampled(space, image):
+    """(volumes, sources) from all voxels of a 4D image."""
+    everywhere = nib.Nifti1Image(np.ones(image.shape[:3], np.uint8), image.affine)
+    return (space.sampling_matrix(everywhere) @ image.get_fdata().reshape(-1, image.shape[3])).T
+
+
 @pytest.mark.parametrize("spacing_mm", [4.0, 6.0, 12.0])
 def test_the_grid_is_symmetric_and_in_the_order_of_its_mask(spacing_mm):
     grid = template_grid(spacing_mm)
@@ -26,13 +32,13 @@ def test_the_grid_is_symmetric_and_in_the_order_of_its_mask(spacing_mm):
     assert (grid.positions_mni[:, 0] > 0).mean() == pytest.approx(0.5, abs=0.003)
     assert 900 < grid.n_sources * spacing_mm**3 / 1000 < 1500  # ml
     values = np.arange(2.0 * grid.n_sources).reshape(2, -1)
-    np.testing.assert_allclose(grid.sample(grid.to_image(values)), values, rtol=1e-5)
+    np.testing.assert_allclose(sampled(grid, grid.to_image(values)), values, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("make", "tolerance_mm"), [(template_grid, 1e-3), (template_surface, 2.7)])
 def test_sampling_and_painting_keep_their_places(make, tolerance_mm):
     space, world = make(), coordinates_image()
-    misses_mm = np.linalg.norm(space.sample(world).T - space.positions_mni, axis=1)
+    misses_mm = np.linalg.norm(sampled(space, world).T - space.positions_mni, axis=1)
     assert misses_mm.max() < tolerance_mm
     painted = space.to_image(space.positions_mni.T, like=world).get_fdata()
     covered = space.to_image(np.ones(space.n_sources), like=world).get_fdata() > 0
@@ -45,7 +51,6 @@ def test_a_source_outside_the_mask_gets_nothing():
     grid, world = template_grid(), coordinates_image()
     right = nib.Nifti1Image((world.get_fdata()[..., 0] > 1).astype(np.uint8), world.affine)
     on_left = grid.positions_mni[:, 0] < 0
-    assert np.array_equal(np.isnan(grid.sample(world, right)[0]), on_left)
     np.testing.assert_allclose(grid.sampling_matrix(right).sum(1), ~on_left, atol=1e-5)
 
 
