@@ -15,7 +15,6 @@ from eegfmri_app.sources import hexahedra
 from eegfmri_app.sources.hexahedra import Hexahedra
 from eegfmri_app.sources.multigrid import Multigrid
 
-_BLOCK_ELECTRODES = 16
 _DEEP_MM = 6.5
 _LEAST_GREY = 0.5
 _LEAST_CONDUCTIVITY = 0.2
@@ -49,9 +48,10 @@ def fem_lead_field(
     solver = Multigrid(matrix)
     del matrix
     common = contacts.mean(0)
-    fields = []
-    for start in range(0, len(electrodes_mm), _BLOCK_ELECTRODES):
-        currents = contacts[start : start + _BLOCK_ELECTRODES].toarray() - common
+    # A wider block reads the matrix less often, but a fine mesh has no memory to spare for one.
+    fields, block = [], 32 if mesh.n_nodes < 300_000 else 16
+    for start in range(0, len(electrodes_mm), block):
+        currents = contacts[start : start + block].toarray() - common
         fields.append((slopes @ solver.solve(currents.T)).T)
     return np.vstack(fields).reshape(len(electrodes_mm), len(sources_mm), 3)
 

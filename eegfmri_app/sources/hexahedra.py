@@ -18,7 +18,7 @@ from eegfmri_app.arrays import Bools, Floats, Ints
 CORNERS = np.array(list(product((0, 1), repeat=3)))
 _AIR_S_PER_M = 1e-6
 """Keeps the corners that lie in air attached."""
-_BLOCK_VOXELS = 200_000
+_BLOCK_VOXELS = 100_000
 
 
 @dataclass(frozen=True)
@@ -101,45 +101,71 @@ def stiffness(mesh: Hexahedra) -> sparse.csr_array:
 
 def shape_functions(voxels: Floats) -> Floats:
     """(elements, x, y, z, 8) at each voxel, from their conductivities (elements, x, y, z)."""
-    edge, links = voxels.shape[1] - 1, _links(voxels)
-    shapes = np.zeros((*voxels.shape, 8))
-    shapes[(slice(None), *(edge * CORNERS.T), np.arange(8))] = 1
+    return np.moveaxis(_potentials(_links(voxels)), -1, 0)
+
+
+def _links(voxels: Floats) -> list[Floats]:
+    """For each axis, (x, y, z, elements) the conductance in S from each 1 mm voxel to the next.
+
+    Elements come last from here on: they are the one long axis, and numpy is slow on short ones.
+    """
+    resistances = 1000 / np.moveaxis(voxels, 0, -1).astype(float, order="C")
+    pairs = (sliding_window_view(resistances, 2, axis) for axis in range(3))
+    return [2 / (pair[..., 0] + pair[..., 1]) for pair in pairs]
+
+
+def _potentials(links: list[Floats]) -> Floats:
+    """(x, y, z, 8, elements) with 1 V at each corner in turn, and 0 V at the others."""
+    edge, elements = len(links[0]), links[0].shape[-1]
+    shapes = np.zeros((*(edge + 1,) * 3, 8, elements))
+    shapes[(*(edge * CORNERS.T), np.arange(8))] = 1
     # A part is an edge, a face or the inside: fixed at 0 or `edge` on an axis, or None if free.
     parts = sorted(product((0, edge, None), repeat=3), key=lambda part: part.count(None))
     for part in parts[8:]:
         unknown = list(product(*(range(1, edge) if end is None else [end] for end in part)))
         free_axes = [axis for axis, end in enumerate(part) if end is None]
-        matrix = np.zeros((len(voxels), len(unknown), len(unknown)))
-        known = np.zeros((len(voxels), len(unknown), 8))
+        matrix = np.zeros((len(unknown), len(unknown), elements))
+        known = np.zeros((len(unknown), 8, elements))
         for (row, voxel), axis, step in product(enumerate(unknown), free_axes, (-1, 1)):
             other = tuple(index + step * (along == axis) for along, index in enumerate(voxel))
-            link = links[axis][(slice(None), *min(voxel, other))]
-            matrix[:, row, row] += link
+            link = links[axis][min(voxel, other)]
+            matrix[row, row] += link
             if other in unknown:
-                matrix[:, row, unknown.index(other)] -= link
+                matrix[row, unknown.index(other)] -= link
             else:
-                known[:, row] += link[:, None] * shapes[(slice(None), *other)]
-        solved = known / matrix if len(unknown) == 1 else np.linalg.solve(matrix, known)
-        shapes[(slice(None), *np.transpose(unknown))] = solved
+                known[row] += link * shapes[other]
+        shapes[tuple(np.transpose(unknown))] = _eliminate(matrix, known)
     return shapes
+
+
+def _eliminate(matrix: Floats, known: Floats) -> Floats:
+    """Solve (n, n, elements) for (n, columns, elements) by Gaussian elimination, in place.
+
+    Conductances are diagonally dominant and need no pivoting. LAPACK, called for each element,
+    takes several times as long.
+    """
+    for row in range(len(matrix)):
+        later = slice(row + 1, None)
+        known[row] /= matrix[row, row]
+        matrix[row, later] /= matrix[row, row]
+        known[later] -= matrix[later, row, None] * known[row]
+        matrix[later, later] -= matrix[later, row, None] * matrix[row, later]
+    for row in reversed(range(len(matrix))):
+        known[:row] -= matrix[:row, row, None] * known[row]
+    return known
 
 
 def _element_matrices(voxels: Floats) -> Floats:
     """(elements, 8, 8) in S: the energy of the resistors between the voxels."""
-    shapes, matrices = shape_functions(voxels), np.zeros((len(voxels), 8, 8))
-    own = np.ones(voxels.shape[1])
+    links, matrices = _links(voxels), np.zeros((len(voxels), 8, 8))
+    shapes, own = _potentials(links), np.ones(voxels.shape[1])
     own[[0, -1]] = 0.5  # a resistor in a face belongs to two elements, and on an edge to four
-    for axis, links in enumerate(_links(voxels)):
-        drops = np.diff(shapes, axis=axis + 1).reshape(len(voxels), -1, 8)
-        weights = (links * np.expand_dims(np.outer(own, own), axis)).reshape(len(voxels), -1, 1)
-        matrices += (weights * drops).transpose(0, 2, 1) @ drops
+    for axis in range(3):
+        weights = links[axis] * np.expand_dims(np.outer(own, own), (axis, 3))
+        drops = np.diff(shapes, axis=axis) * np.sqrt(weights)[..., None, :]
+        drops = drops.reshape(-1, len(voxels)).T.copy().reshape(len(voxels), -1, 8)
+        matrices += drops.transpose(0, 2, 1) @ drops
     return matrices
-
-
-def _links(voxels: Floats) -> list[Floats]:
-    """For each axis, the conductance in S from each 1 mm voxel to the next."""
-    resistances = 1000 / voxels.astype(float)
-    return [1 / sliding_window_view(resistances, 2, axis).mean(-1) for axis in (1, 2, 3)]
 
 
 def _windows(values: Floats, edge: int) -> Floats:

@@ -16,6 +16,8 @@ from eegfmri_app.errors import DataError
 
 TOLERANCE = 1e-4
 _MOST_ITERATIONS = 300
+_MOST_LEVELS = 9
+_COARSEST_UNKNOWNS = 500
 
 
 @dataclass(frozen=True)
@@ -31,25 +33,24 @@ class Multigrid:
     """For a symmetric, positive definite matrix."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        # pyamg's default weights come from a random start; local ones repeat exactly.
-        levels = pyamg.smoothed_aggregation_solver(
-            matrix,
-            strength=("symmetric", {"theta": 0.02}),
-            smooth=("jacobi", {"weighting": "local", "omega": 1.8}),
-            improve_candidates=None,
-            max_coarse=500,
-        ).levels
-        self._matrix = _single(matrix)
-        self._levels = [
-            _Level(
-                self._matrix if level is levels[0] else _single(level.A),
-                _jacobi(level.A),
-                _single(level.P),
-                _single(level.R),
-            )
-            for level in levels[:-1]
-        ]
-        self._coarsest = np.linalg.pinv(levels[-1].A.toarray(), hermitian=True)
+        self._levels: list[_Level] = []
+        constant = None
+        # Left to recurse, pyamg keeps coarse matrices as BSR, on which SciPy loops in Python.
+        while matrix.shape[0] > _COARSEST_UNKNOWNS and len(self._levels) < _MOST_LEVELS:
+            fine, coarse = pyamg.smoothed_aggregation_solver(
+                matrix,
+                B=constant,
+                strength=("symmetric", {"theta": 0.02}),
+                # The default weights come from a random start; local ones repeat exactly.
+                smooth=("jacobi", {"weighting": "local", "omega": 1.8}),
+                improve_candidates=None,
+                max_levels=2,
+            ).levels
+            level = _Level(_single(matrix), _jacobi(matrix), _single(fine.P), _single(fine.R))
+            self._levels.append(level)
+            matrix, constant = sparse.csr_array(coarse.A), coarse.B
+        self._matrix = self._levels[0].matrix if self._levels else _single(matrix)
+        self._coarsest = np.linalg.pinv(matrix.toarray(), hermitian=True)
 
     def solve(self, right_sides: Floats) -> Floats:
         """(unknowns, columns) float32."""
