@@ -78,27 +78,25 @@ class Volume:
 
     def contains(self, points: Floats) -> Bools:
         """Which world positions are in the field of view."""
-        voxels = self.voxels(points)
-        return np.all((voxels >= -0.5) & (voxels <= np.array(self.data.shape) - 0.5), axis=-1)
+        return self._holds(self.voxels(points))
 
     def sample(self, points: Floats, order: int = 1, extend: bool = False) -> Floats:
         """Values at world positions (points, 3). Outside: 0, or the edge's value if `extend`."""
-        voxels = self.voxels(points).T
+        voxels = self.voxels(points)
         data = np.asarray(self.data, np.float32)
-        values = ndimage.map_coordinates(data, voxels, order=order, mode="nearest")
-        return values if extend else values * self.contains(points)
+        values = ndimage.map_coordinates(data, voxels.T, order=order, mode="nearest")
+        return values if extend else values * self._holds(voxels)
 
     def on(self, grid: "Volume", order: int = 1, extend: bool = False) -> "Volume":
         """Interpolated at another grid's voxels. Outside: 0, or the edge's value if `extend`."""
-        matrix = np.linalg.inv(self.affine) @ grid.affine
-        data = ndimage.affine_transform(
-            np.asarray(self.data, np.float32),
-            matrix.round(9),
-            output_shape=grid.data.shape,
-            order=order,
-            mode="nearest" if extend else "constant",
+        matrix = (np.linalg.inv(self.affine) @ grid.affine).round(9)
+        data, shape = np.asarray(self.data, np.float32), grid.data.shape
+        mode = "nearest" if extend else "constant"
+        if order == 1 and np.array_equal(matrix[:3, :3], np.diag(matrix.diagonal()[:3])):
+            return grid.holding(_linear_by_axis(data, matrix, shape, mode))
+        return grid.holding(
+            ndimage.affine_transform(data, matrix, output_shape=shape, order=order, mode=mode)
         )
-        return grid.holding(data)
 
     def averaged_on(self, grid: "Volume") -> "Volume":
         """As `on`, after the blur that keeps a coarser grid from aliasing."""
@@ -117,6 +115,31 @@ class Volume:
     def at(self, voxel_mm: float) -> "Volume":
         """Averaged into cubic voxels along the world's axes, over the same field of view."""
         return self.averaged_on(box(self.corners, voxel_mm))
+
+    def _holds(self, voxels: Floats) -> Bools:
+        x, y, z = (
+            (voxels[..., axis] >= -0.5) & (voxels[..., axis] <= size - 0.5)
+            for axis, size in enumerate(self.data.shape)
+        )
+        return x & y & z
+
+
+def _linear_by_axis(data: Floats, matrix: Floats, shape: tuple[int, ...], mode: str) -> Floats:
+    """What `ndimage.affine_transform` gives for finite data and a diagonal matrix, but faster."""
+    weights = []
+    for axis, size in enumerate(shape):
+        at = matrix[axis, 3] + matrix[axis, axis] * np.arange(size)[None]
+        units = np.eye(data.shape[axis])
+        weights.append(
+            np.array([ndimage.map_coordinates(u, at, order=1, mode=mode) for u in units])
+        )
+    x, y, z = weights
+    result = np.empty(shape, np.float32)
+    # Slab by slab, as the whole in double precision would take much memory.
+    for slab, shares in zip(result, x.T, strict=True):
+        near = np.flatnonzero(shares)
+        slab[:] = y.T @ np.tensordot(shares[near], data[near], 1) @ z
+    return result
 
 
 def box(points: Floats, voxel_mm: float, margin_mm: float = 0.0) -> Volume:

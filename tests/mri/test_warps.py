@@ -3,6 +3,7 @@ from itertools import permutations, product
 import nibabel as nib
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from eegfmri_app.mri import itk
 from eegfmri_app.mri.anatomy import conform
@@ -33,6 +34,15 @@ def test_ants_reads_a_stored_field_as_we_do(tmp_path):
     true_mapping().image().to_filename(tmp_path / "field.nii.gz")
     mapping = itk.stored_mapping(tmp_path / "field.nii.gz", box(POINTS_MNI, 5.0, margin_mm=5))
     np.testing.assert_allclose(mapping(POINTS_MNI), to_head(POINTS_MNI), atol=0.05)
+
+
+@pytest.mark.parametrize("extend", [False, True])
+def test_interpolation_between_parallel_grids_equals_scipys(extend):
+    volume = Volume(np.random.default_rng(0).random((7, 8, 1), np.float32), np.eye(4))
+    matrix = nib.affines.from_matvec(np.diag([0.5, -1.3, 1.0]), [-1.5, 9.1, -1.0])
+    grid, mode = Volume(np.zeros((19, 10, 3)), matrix), "nearest" if extend else "constant"
+    theirs = ndimage.affine_transform(volume.data, matrix, 0, (19, 10, 3), order=1, mode=mode)
+    np.testing.assert_allclose(volume.on(grid, extend=extend).data, theirs, rtol=1e-6)
 
 
 def test_left_stays_left_in_all_48_axis_orders():
