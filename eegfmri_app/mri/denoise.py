@@ -13,8 +13,8 @@ from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.settings.mri import ConfoundGroup, DenoiseSettings
 from eegfmri_app.stats import hrf
+from eegfmri_app.stats.glm import LEAST_DOF
 
-MIN_DEGREES_OF_FREEDOM = 10
 _GROSS_MM = 1.0
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
@@ -54,10 +54,10 @@ def residual_basis(nuisance: Floats, usable: Bools) -> Floats:
         norms = np.linalg.norm(terms, axis=0)
         vectors, values, _ = np.linalg.svd(terms / np.where(norms > 0, norms, 1))
         rank = int(np.sum(values > 1e-9 * values[0]))
-    if len(terms) - rank < MIN_DEGREES_OF_FREEDOM:
+    if len(terms) - rank < LEAST_DOF:
         raise UnsupportedError(
             f"Denoising would leave {len(terms) - rank} degrees of freedom, and at least "
-            f"{MIN_DEGREES_OF_FREEDOM} are needed: {len(terms)} of {len(usable)} volumes are "
+            f"{LEAST_DOF} are needed: {len(terms)} of {len(usable)} volumes are "
             f"usable, and the filter and confounds take {nuisance.shape[1]} terms. In this "
             "analysis's denoise settings, choose fewer confounds, a wider band or less censoring."
         )
