@@ -1,4 +1,4 @@
-"""Removal of the gradient artifact by the low-rank model, and what all methods share."""
+"""What all removals of the gradient artifact share: epochs of volumes, and the scan's edges."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.eeg.onsets import Volumes
-from eegfmri_app.eeg.repeats import fit_repeats, whitening_pair
+from eegfmri_app.eeg.repeats import whitening_pair
 from eegfmri_app.eeg.resampling import SFREQ, read_between
 
 MARGIN = 24
@@ -14,7 +14,6 @@ MARGIN = 24
 
 _BLOCK_S = 400.0  # long scans are modelled in blocks, so time is linear and memory is bounded
 _BLOCK_VOLUMES = (60, 400)
-_ROUNDS = 3
 _EDGE_S = 0.12
 _CONTEXT_S = 12.0
 
@@ -59,30 +58,13 @@ def interior(volumes: Volumes, block: Ints) -> Ints:
     return np.arange(len(block))
 
 
-def remove_gradient_lowrank(data: Floats, volumes: Volumes) -> int:
-    """Clean `data` (channels, samples) in place. Returns the largest number of modes used."""
-    modes = 0
-    for block, epochs in volume_blocks(data, volumes):
-        learnt = interior(volumes, block)
-        model = fit_repeats(epochs[learnt], _ROUNDS)
-        modes = max(modes, model.modes)
-        scores = model.scores[np.abs(np.arange(len(block))[:, None] - learnt).argmin(axis=1)]
-        subtract_volumes(data, volumes, block, np.tensordot(scores, model.waveforms, 1))
-    return modes
-
-
-def scan_edges(volumes: Volumes, n_samples: int) -> Ints:
-    """The samples at which the scanner starts or stops, or the recording does while it runs."""
-    return np.flatnonzero(np.diff(volumes.mask(n_samples), prepend=False, append=False))
-
-
 def repair_edges(data: Floats, volumes: Volumes) -> None:
     """Take out the transient where the scan starts or stops, which no other volume shares.
 
     It is brief and has few scalp maps, so those maps are scaled down to the EEG's size there.
     """
     reach, context = round(_EDGE_S * SFREQ), round(_CONTEXT_S * SFREQ)
-    for edge in scan_edges(volumes, data.shape[1]):
+    for edge in np.flatnonzero(np.diff(volumes.mask(data.shape[1]), prepend=False, append=False)):
         span = slice(max(edge - reach, 0), edge + reach)
         before, after = data[:, max(edge - context, 0) : span.start], data[:, span.stop :]
         calm = np.hstack([before, after[:, :context]])

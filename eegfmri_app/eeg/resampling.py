@@ -66,15 +66,6 @@ def read_resampled(raw: mne.io.BaseRaw, picks: Ints) -> Resampled:
     )
 
 
-def delay_matrix(fraction: float, length: int) -> Floats:
-    """A matrix (length + 2 * reach, length) that reads a padded signal `fraction` samples late."""
-    offsets = np.arange(-_SHIFT_REACH, _SHIFT_REACH + 1) - fraction
-    taps = np.sinc(offsets) * _kaiser(offsets / (_SHIFT_REACH + 1), 6.5)
-    matrix = np.zeros((length, length + 2 * _SHIFT_REACH + 1), np.float32)
-    matrix[:, : len(taps)] = taps / taps.sum()
-    return matrix.ravel()[:-length].reshape(length, -1).T
-
-
 def read_between(data: Floats, start: float, length: int) -> Floats:
     """`length` samples of `data` (channels, samples) from a fractional index; zero outside it."""
     block = 64
@@ -83,9 +74,18 @@ def read_between(data: Floats, start: float, length: int) -> Floats:
     padded = np.zeros((len(data), -(-length // block) * block + 2 * _SHIFT_REACH), np.float32)
     inside = data[:, max(first, 0) : max(first + padded.shape[1], 0)]
     padded[:, max(-first, 0) :][:, : inside.shape[1]] = inside
-    matrix = delay_matrix(start - whole, block)
+    matrix = _delay_matrix(start - whole, block)
     windows = np.lib.stride_tricks.sliding_window_view(padded, len(matrix), axis=1)[:, ::block]
     return (windows.reshape(-1, len(matrix)) @ matrix).reshape(len(data), -1)[:, :length]
+
+
+def _delay_matrix(fraction: float, length: int) -> Floats:
+    """A matrix (length + 2 * reach, length) that reads a padded signal `fraction` samples late."""
+    offsets = np.arange(-_SHIFT_REACH, _SHIFT_REACH + 1) - fraction
+    taps = np.sinc(offsets) * _kaiser(offsets / (_SHIFT_REACH + 1), 6.5)
+    matrix = np.zeros((length, length + 2 * _SHIFT_REACH + 1), np.float32)
+    matrix[:, : len(taps)] = taps / taps.sum()
+    return matrix.ravel()[:-length].reshape(length, -1).T
 
 
 def _kaiser(position: Floats, beta: float) -> Floats:

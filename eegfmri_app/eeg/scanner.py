@@ -7,11 +7,12 @@ import numpy as np
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.eeg import pulse_classic
 from eegfmri_app.eeg.filters import band_passed
-from eegfmri_app.eeg.gradient import remove_gradient_lowrank, repair_edges
+from eegfmri_app.eeg.gradient import repair_edges
 from eegfmri_app.eeg.gradient_classic import cancel_noise, remove_gradient_classic
+from eegfmri_app.eeg.gradient_lowrank import remove_gradient_lowrank
 from eegfmri_app.eeg.heartbeats import Heartbeats, beats_from_eeg, find_heartbeats
 from eegfmri_app.eeg.onsets import Volumes
-from eegfmri_app.eeg.pulse import remove_pulse_lowrank
+from eegfmri_app.eeg.pulse_lowrank import remove_pulse_lowrank
 from eegfmri_app.eeg.quality import locked_shares, probes
 from eegfmri_app.eeg.resampling import SFREQ
 from eegfmri_app.settings.eeg import GradientSettings, PulseSettings

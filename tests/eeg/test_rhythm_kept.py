@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from eegfmri_app.eeg.filters import band_passed
-from eegfmri_app.eeg.pulse import remove_pulse_lowrank
+from eegfmri_app.eeg.pulse_lowrank import remove_pulse_lowrank
 from eegfmri_app.simulate.artifacts import add_scanner_artifacts
 from eegfmri_app.simulate.raw import DRIFT_HZ
 from eegfmri_app.simulate.scalp import cap, scalp_eeg
