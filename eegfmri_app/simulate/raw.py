@@ -19,6 +19,7 @@ from eegfmri_app.bids.writing import (
     write_table,
     write_text,
 )
+from eegfmri_app.eeg.channels import electrode_positions
 from eegfmri_app.simulate import images
 from eegfmri_app.simulate.artifacts import add_scanner_artifacts
 from eegfmri_app.simulate.scalp import cap, scalp_eeg
@@ -95,7 +96,7 @@ def _write_eeg(root: Path, study: Study, scene: Scene, activity: Activity) -> No
     onsets_s = (
         LEAD_S + period_s * np.arange(-_DUMMY_VOLUMES, scene.volumes) if scanning else np.empty(0)
     )
-    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    positions = electrode_positions(info)
     recorded = add_scanner_artifacts(
         brain, _RAW_SFREQ, positions, onsets_s, rng, n_slices=images.SLICES, pulse=scanning
     )

@@ -51,7 +51,7 @@ def _sphere_and_electrodes(channels: int) -> tuple[mne.bem.ConductorModel, mne.I
 def scalp_patterns(positions_mni: Floats, orientations: Floats | None, channels: int) -> Floats:
     """(channels, dipoles) in the average reference, each with a largest size of 1.
 
-    `orientations` is (dipoles, 3); None, or a row of zeros, points away from the centre.
+    `orientations` is (dipoles, 3); with None, they point away from the centre.
     """
     sphere, info = _sphere_and_electrodes(channels)
     squeezed = (np.asarray(positions_mni) - _CENTRE_MNI) / _RADII_MM
@@ -60,9 +60,8 @@ def scalp_patterns(positions_mni: Floats, orientations: Floats | None, channels:
     points = {"rr": _SPHERE_M * outward * np.minimum(radius, _DEEPEST_SHELL), "nn": outward}
     sources = mne.setup_volume_source_space(pos=points, verbose="ERROR")
     forward = mne.make_forward_solution(info, None, sources, sphere, meg=False, verbose="ERROR")
-    if orientations is not None:
-        outward = np.where(orientations.any(axis=1, keepdims=True), orientations, outward)
-    gain = np.einsum("cdk,dk->cd", forward["sol"]["data"].reshape(channels, -1, 3), outward)
+    moments = outward if orientations is None else orientations
+    gain = np.einsum("cdk,dk->cd", forward["sol"]["data"].reshape(channels, -1, 3), moments)
     gain -= gain.mean(axis=0)
     return gain / np.abs(gain).max(axis=0)
 
@@ -88,7 +87,6 @@ def scalp_eeg(
     eeg += _SENSOR_V * rng.standard_normal(eeg.shape, np.float32)
     if dipoles:
         positions = np.array([dipole.position_mni for dipole in dipoles])
-        orientations = np.array([dipole.orientation or (0, 0, 0) for dipole in dipoles], float)
         waveforms = np.array([dipole.waveform_v for dipole in dipoles], np.float32)
-        eeg += scalp_patterns(positions, orientations, channels).astype(np.float32) @ waveforms
+        eeg += scalp_patterns(positions, None, channels).astype(np.float32) @ waveforms
     return eeg

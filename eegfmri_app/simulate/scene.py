@@ -57,11 +57,11 @@ class Scene:
 
 @dataclass(frozen=True)
 class Dipole:
+    """It points away from the centre of the head."""
+
     position_mni: Point
     waveform_v: Floats
     """(samples,) as the electrode that sees it best records it."""
-    orientation: Point | None = None
-    """None: pointing away from the centre of the head."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,10 @@ NETWORKS = ("visual", "somatomotor", "limbic", "frontoparietal")
 """Each fills the Desikan regions of that name."""
 SIDES = np.array([[0, 0, 0, 0], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 """(states, networks). Those of one sign are partners. In state 0 there are none."""
-_SHARED = 0.9
+SHARED = 0.9
+"""The correlation of a network's drive with the common one, in the states that have partners."""
+DWELL_S = np.array([50, 80])
+"""The least and the most that a state lasts."""
 _SLOW_HZ = (0.02, 0.12)
 _DEPTH = 0.45
 
@@ -55,18 +58,17 @@ class SwitchingNetworks:
     activity_v: float = 12e-6
     """The root of the summed squares over a network's dipoles."""
     bold_percent: float = 1.0
-    dwell_s: tuple[float, float] = (50.0, 80.0)
 
     def __call__(self, scene: Scene, rng: np.random.Generator) -> Activity:
         samples = scene.times_s.size
-        state = switching_states(samples, np.multiply(self.dwell_s, SFREQ), rng)
+        state = switching_states(samples, DWELL_S * SFREQ, rng)
         common = band_noise(_SLOW_HZ, samples, rng)
         rhythms = np.array([carrier(self.rhythm_hz, samples, rng) for _ in NETWORKS])
         lag = round(SFREQ / np.mean(self.rhythm_hz) / 4)
         dipoles: list[Dipole] = []
         blobs = []
         for number, name in enumerate(NETWORKS):
-            shared = _SHARED * SIDES[state, number]
+            shared = SHARED * SIDES[state, number]
             drive = shared * common + np.sqrt(1 - shared**2) * band_noise(_SLOW_HZ, samples, rng)
             leader = np.where(
                 state > 0, (SIDES[:, [number]] == SIDES).argmax(axis=1)[state], number

@@ -10,7 +10,7 @@ from scipy import signal
 
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.mri.denoise import denoise, filter_terms
-from eegfmri_app.simulate.plants.connectivity import SIDES, switching_states
+from eegfmri_app.simulate.plants.connectivity import DWELL_S, SHARED, SIDES, switching_states
 from eegfmri_app.stats import hrf
 from eegfmri_app.stats.edges import to_edges
 
@@ -18,8 +18,6 @@ Kind: TypeAlias = Literal["coupled", "independent", "stationary"]
 """The modalities switch together, switch each by itself, or never switch."""
 TR_S = 2.0
 _LEAD_S = 32
-_DWELL_S = np.array([50, 80])
-_SHARED = 0.9
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ def _slow(shape: tuple[int, ...], memory: float, rng: np.random.Generator) -> Fl
 
 
 def _activity(state: Ints, regions: int, rng: np.random.Generator) -> Floats:
-    shared, noise = _SHARED * SIDES[state], _slow((len(state), 1 + SIDES.shape[1]), 0.6, rng)
+    shared, noise = SHARED * SIDES[state], _slow((len(state), 1 + SIDES.shape[1]), 0.6, rng)
     drives = shared * noise[:, :1] + np.sqrt(1 - shared**2) * noise[:, 1:]
     return drives @ _membership(regions).T + 0.6 * _slow((len(state), regions), 0.3, rng)
 
@@ -74,7 +72,7 @@ def region_run(
     kind: Kind, volumes: int, regions: int, rng: np.random.Generator, bands: int = 0
 ) -> RegionRun:
     seconds = int(volumes * TR_S)
-    states = [switching_states(_LEAD_S + seconds, _DWELL_S, rng) for _ in range(2)]
+    states = [switching_states(_LEAD_S + seconds, DWELL_S, rng) for _ in range(2)]
     if kind == "stationary":
         states = [np.ones_like(state) for state in states]
     electric = _activity(states[0], regions, rng)
