@@ -68,6 +68,8 @@ class Moments:
 
     def pooled(self, counts: Floats) -> Sums:
         """With each piece counted as often as `counts` (pieces,) says."""
+        if np.count_nonzero(counts) == counts.sum() == 1:  # as in all inner fits of three folds
+            return Sums(self.gram[counts.argmax()], self.cross[counts.argmax()])
         counts = counts.astype(self.gram.dtype)
         return Sums(np.tensordot(counts, self.gram, 1), np.tensordot(counts, self.cross, 1))
 
