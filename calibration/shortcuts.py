@@ -25,6 +25,7 @@ from eegfmri_app.analyses.hrf import reporting as hrf_reporting
 from eegfmri_app.analyses.hrf import summary as hrf_summary
 from eegfmri_app.analyses.hrf import uncertainty
 from eegfmri_app.analyses.networks import group as networks_group
+from eegfmri_app.analyses.power import findings as power_findings
 from eegfmri_app.analyses.power.outputs import STIMULUS
 from eegfmri_app.analyses.task import summary as task_summary
 from eegfmri_app.analyses.task.outputs import CONTRASTS
@@ -43,6 +44,7 @@ _SKIPPED = (
     hrf_summary.write_summary,
     inverse.write_band_power,
     networks_group._add_maps,
+    power_findings.strongest_link,
     results.show_results,
     signature_maps.describe_links,
     task_summary.describe_peaks,

@@ -26,7 +26,6 @@ K = TypeVar("K")
 
 SUBJECT_Z = 3.1
 """Where a single subject's map is drawn solid: p < 0.001 on each side, uncorrected."""
-_MOST_NAMED = 5
 LEAST_COVERAGE = 0.8
 """A voxel, source or region is tested where at least this share of the subjects have it."""
 CLUSTER_COLUMNS = {
@@ -168,18 +167,10 @@ def cluster_table(tests: dict[str, dict[str, GroupMap]]) -> pd.DataFrame:
     return pd.concat(tables, names=["test", "target", "row"]).droplevel("row").reset_index()
 
 
-def describe_clusters(maps: dict[str, GroupMap], results: list[Result], peaks: bool = True) -> str:
-    """In words, the maps that pass the correction over all targets, and where they peak."""
-    found = []
-    pairs = zip(maps.values(), results, strict=True)
-    for each, result in sorted(pairs, key=lambda pair: -abs(pair[1].statistic)):
-        if result.p_family < ALPHA:
-            peak = each.clusters.iloc[0]
-            place = f", peak at {peak['x']:.0f}, {peak['y']:.0f}, {peak['z']:.0f} mm" * peaks
-            sign = "positive" if peak["mass"] > 0 else "negative"
-            found.append(f"{result.target} ({sign}{place}; p = {result.p_family:.2g})")
-    more = [f"and {len(found) - _MOST_NAMED} smaller"] * (len(found) > _MOST_NAMED)
-    return "; ".join(found[:_MOST_NAMED] + more) or "none"
+def passing_targets(results: list[Result]) -> list[str]:
+    """Those of `map_results` that pass the correction over all targets, largest cluster first."""
+    by_mass = sorted(results, key=lambda result: -abs(result.statistic))
+    return [result.target for result in by_mass if result.p_family < ALPHA]
 
 
 def describe_method(forming_p: float) -> str:

@@ -13,7 +13,7 @@ from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.maps import LEAST_COVERAGE, to_image
 from eegfmri_app.analyses.results import ALPHA, Result
 from eegfmri_app.analyses.signatures import Signatures, task_adjustments
-from eegfmri_app.analyses.wording import described
+from eegfmri_app.analyses.wording import CORRECTED, described, listed, place, rises_or_falls
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_image, write_table
@@ -127,11 +127,11 @@ class GroupSignatures:
             for index in test.worth_listing(ALPHA):
                 peak = self.peak(component, index + 1)
                 size = int(np.sum(test.labels == index + 1)), test.masses[index]
-                place = (
+                at_peak = (
                     int(np.sign(self.effect[component, 0, peak])),
                     *self.cohort.position_mni(peak),
                 )
-                rows.append((name, self.adjusted, *size, *place, test.p[index]))
+                rows.append((name, self.adjusted, *size, *at_peak, test.p[index]))
         return pd.DataFrame(rows, columns=list(_CLUSTER_COLUMNS))
 
     def results(self, test: str, has_task: bool) -> list[Result]:
@@ -223,21 +223,20 @@ def note_subjects(section: ReportSection, group: Group, subjects: Sequence[Signa
 
 
 def describe_links(signatures: GroupSignatures, labels: Sequence[str], where: str) -> list[str]:
-    """A finding for the report. `labels` says in a few words what each component is."""
+    """Findings for the report. `labels` says in a few words what each component is."""
     if not signatures.tests:
         return []
-    links, names = [], component_names(len(labels))
-    for component in np.flatnonzero(signatures.p_family < ALPHA):
-        peak = signatures.peak(component)
-        direction = "rises" if signatures.effect[component, 0, peak] > 0 else "falls"
-        place = ", ".join(f"{mm:.0f}" for mm in signatures.cohort.position_mni(peak))
-        links.append(
-            f"{names[component]} ({labels[component]}), with which BOLD {direction} at MNI "
-            f"({place})"
-        )
-    beyond = " beyond the task" if signatures.adjusted else ""
-    start = (
-        f"{len(links)} of {len(labels)} components {where} are linked to BOLD{beyond} "
-        "(p < 0.05 over voxels and components)"
+    linked = np.flatnonzero(signatures.p_family < ALPHA)
+    beyond = ", beyond the task" if signatures.adjusted else ""
+    among = f"{len(labels)} EEG components {where}"
+    if not linked.size:
+        return [f"None of the {among} was shown to be linked to BOLD{beyond}."]
+    names = component_names(len(labels))
+    first, *others = (f"{names[component]} ({labels[component]})" for component in linked)
+    peak = signatures.peak(linked[0])
+    finding = (
+        f"BOLD is linked to {linked.size} of the {among}{beyond} ({CORRECTED}). "
+        f"It {rises_or_falls(signatures.effect[linked[0], 0, peak])} with {first}, most at "
+        f"{place(signatures.cohort.position_mni(peak))}."
     )
-    return [f"{start}: {'; '.join(links[:5])}." if links else f"{start}."]
+    return [finding, f"BOLD is also linked to {listed(others)}."] if others else [finding]

@@ -8,6 +8,7 @@ from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.analyses.results import TESTS
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.report.brain import peak_mni
+from eegfmri_app.report.section import load_sections
 from eegfmri_app.simulate.aligned import write_aligned_study
 from eegfmri_app.simulate.plants.rhythms import ALPHA, THETA
 from eegfmri_app.simulate.study import Study
@@ -80,6 +81,10 @@ def test_planted_coupling_is_found_in_its_place_with_its_sign(tmp_path, leadfiel
         fields = {"contrast": contrast, "electrodes": None, "desc": "taskAdjusted"}
         effect = nib.load(group.path(outputs.STATMAP, stat="effect", **fields))
         assert np.linalg.norm(peak_mni(effect) - rhythm.position_mni) < 10
+    for scope in ("group", "sub-01"):
+        (section,) = (s for s in load_sections(tmp_path / scope) if s["topic"] == "power")
+        assert section["findings"][0].startswith("Beyond the task")
+        assert section["findings"][1].startswith("With the task left in")
     by_target = tests.set_index("target")
     assert by_target.loc["alphaRelative with faces", "statistic"] < -3
     information = table(group.path(outputs.INFORMATION)).set_index("regressor")

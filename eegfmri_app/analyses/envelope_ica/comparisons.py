@@ -53,12 +53,11 @@ class Comparisons:
             for target, r, p, family in rows
         ]
 
-    def say(self, question: str, test: str) -> None:
-        """Answer a question in the report by the first row of a test that was added."""
+    def say(self, claim: str, test: str) -> None:
+        """Report whether the first row of a test that was added bears out `claim`."""
         p = next(result.p for result in self.results if result.test == test)
-        self.section.findings.append(
-            f"{question} {'Yes' if p < ALPHA else 'Not shown'} (p = {p:.2g})."
-        )
+        verdict = claim[0].upper() + claim[1:] if p < ALPHA else f"It was not shown that {claim}"
+        self.section.findings.append(f"{verdict} (p = {p:.2g}).")
 
     def left_out(self, what: str, needs: str) -> None:
         self.section.attention.append(f"{what} was left out at {self.level}s: it needs {needs}.")

@@ -79,5 +79,5 @@ def _test_reproducibility(compare: Comparisons, first: Patterns, second: Pattern
     for name, correlate in compare.forms(test).items():
         outcome = reproducibility_test(first, second, *compare.draws(name), correlate)
         compare.add(name, targets, "stability", "components of each half permuted", outcome)
-    question = f"Do patterns at {compare.level}s that are alike in two halves have alike BOLD?"
-    compare.say(question, test)
+    claim = f"{compare.level} patterns that recur in two halves of the group have similar BOLD maps"
+    compare.say(claim, test)

@@ -79,7 +79,7 @@ def with_bold(compare: Comparisons, eeg: Floats, order: Ints, ranked: bool) -> d
     test = "colocation against coupling"
     outcome = overlap.coupled_overlap_test(spatial, temporal, *compare.draws(test))
     compare.add(test, _EVERY, "overlap", "patterns permuted", outcome)
-    compare.say("Do components that follow the BOLD better also lie closer to it?", test)
+    compare.say("components that follow BOLD better also look more like their BOLD maps", test)
     by_ranks = spatial_similarity(eeg, signatures, spearman)
     outcome = overlap.coupled_overlap_as_published(by_ranks, circular, *compare.draws(test))
     null = "similarities permuted; subject in the map"
@@ -95,7 +95,9 @@ def _colocation(compare: Comparisons, eeg: Floats, signatures: Floats) -> None:
     spatial = spatial_similarity(eeg[:top], signatures[:top], compare.correlate)
     outcome = overlap.colocation_test(spatial, *compare.draws(test))
     compare.add(test, targets, "overlap", null, outcome)
-    compare.say(f"Do the {top} most reproducible source patterns lie where their BOLD does?", test)
+    compare.say(
+        f"the {top} most reproducible source patterns tend to lie where their BOLD does", test
+    )
     spatial = spatial_similarity(eeg[:top], signatures, spearman)
     outcome = overlap.colocation_as_published(spatial[:, :top], *compare.draws(test))
     compare.add(f"{test}, as published", targets, "overlap", null, outcome, calibrated=False)
@@ -122,7 +124,7 @@ def _networks(
     test = "agreement with BOLD networks"
     outcome = overlap.network_test(spatial, found.temporal, *compare.draws(test))
     compare.add(test, _EVERY, "overlap", "patterns permuted at like coupling", outcome)
-    compare.say("Do components follow in time the BOLD networks that they resemble?", test)
+    compare.say("components tend to vary in time with the BOLD networks that they look like", test)
     by_ranks = spatial_similarity(eeg, found.maps, spearman)
     outcome = overlap.network_test_as_published(by_ranks, found.temporal, *compare.draws(test))
     null = "components and networks permuted"

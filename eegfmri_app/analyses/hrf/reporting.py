@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from eegfmri_app.analyses.hrf import figures
 from eegfmri_app.analyses.hrf.comparison import Comparison
+from eegfmri_app.analyses.hrf.findings import describe_fit
 from eegfmri_app.analyses.hrf.inputs import RunInputs
 from eegfmri_app.analyses.hrf.series import RunSeries
 from eegfmri_app.analyses.hrf.settings import Settings
@@ -108,7 +108,9 @@ def add_fit(
     readable = readable & (summary.maps["trust", None] > 0)
     maps = summary.maps
     if variant.question == "coupling":
-        section.findings.append(_finding(summary.regions, coupled, readable, settings))
+        section.findings += describe_fit(
+            summary.regions, coupled, int(readable.sum()), bool(variant.desc), list(settings.bands)
+        )
     else:
         maps = {key: maps[key] for key in [("trust", None), ("timetopeak", None)]}
     _add_maps(section, maps, space, readable, settings)
@@ -148,29 +150,6 @@ def add_prediction(
         figures.prediction_figure(names, times_s, measured, predicted, joins_s),
         "Denoised BOLD and its prediction, in the two best regions. Each stretch is predicted by a "
         "model that never saw it; the gaps between them keep the folds apart.",
-    )
-
-
-def _finding(
-    regions: pd.DataFrame, coupled: pd.DataFrame, readable: Bools, settings: Settings
-) -> str:
-    if regions["p"].isna().all():
-        return "The haemodynamic responses are averages without a test: see each subject's report."
-    if coupled.empty:
-        but = f", though it does at {readable.sum()} sources" if readable.any() else ""
-        return (
-            f"In no region does EEG band power predict BOLD better than shifted EEG does{but}. "
-            "The regions' times to peak and band weights should not be interpreted."
-        )
-    best = coupled.iloc[0]
-    band = max(settings.bands, key=lambda name: abs(best[f"weight_{name}"]))
-    counts = coupled["best_model"].value_counts()
-    models = ", ".join(f"{figures.MODEL_NAMES[name]} in {count}" for name, count in counts.items())
-    return (
-        f"EEG band power predicts BOLD in {len(coupled)} of {len(regions)} regions, best in "
-        f"{best['region']} (cross-validated R² {best['r2']:.2f}, p = {best['p']:.2g}). There BOLD "
-        f"{'rises' if best[f'weight_{band}'] > 0 else 'falls'} after {band} power, with a peak at "
-        f"{best['time_to_peak']:.1f} s. Preferred model: {models}."
     )
 
 

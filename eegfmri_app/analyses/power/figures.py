@@ -9,7 +9,7 @@ import pandas as pd
 from eegfmri_app.analyses.maps import SUBJECT_Z, GroupMap, significant_parts
 from eegfmri_app.analyses.power.settings import Settings
 from eegfmri_app.analyses.wording import LABOUNEK
-from eegfmri_app.report.brain import map_rows, peak_mni
+from eegfmri_app.report.brain import map_rows
 from eegfmri_app.report.section import ReportSection, literal, new_figure
 from eegfmri_app.run import AlignedRun
 
@@ -59,14 +59,7 @@ def show_subject_maps(
     section: ReportSection, maps: dict[str, nib.Nifti1Image], adjusted: bool, has_task: bool
 ) -> None:
     which = "With the task regressed out" if adjusted else "As in the paper"
-    name = max(maps, key=lambda name: np.abs(maps[name].get_fdata()).max())
-    z, (x, y, height) = maps[name].get_fdata(), peak_mni(maps[name])
     caveat = f" {_SHARED_TASK}" if has_task and not adjusted else ""
-    section.findings.append(
-        f"{which if has_task else 'In this subject'}, BOLD follows {name} most closely: z = "
-        f"{z.flat[np.abs(z).argmax()]:.1f} at {x:.0f}, {y:.0f}, {height:.0f} mm. This is the "
-        "largest of many uncorrected values; the tests are at the group level."
-    )
     section.add_figure(
         map_rows(maps, "z", threshold=SUBJECT_Z),
         f"{which}: BOLD against each regressor. |z| > {SUBJECT_Z} is solid, uncorrected.{caveat}",

@@ -6,12 +6,12 @@ import pandas as pd
 from eegfmri_app.analyses import maps as group_maps
 from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.maps import GroupMap
-from eegfmri_app.analyses.power import figures, outputs
+from eegfmri_app.analyses.power import figures, findings, outputs
 from eegfmri_app.analyses.power.method import list_regressors, mutual_information
 from eegfmri_app.analyses.power.outputs import ADJUSTED
 from eegfmri_app.analyses.power.participant import sidecar, statmap
 from eegfmri_app.analyses.power.settings import Settings
-from eegfmri_app.analyses.results import ALPHA, Question, Result, show_results, write_results
+from eegfmri_app.analyses.results import Question, Result, show_results, write_results
 from eegfmri_app.bids.writing import read_written_table, write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, sign_flip_test, too_few_subjects
@@ -24,7 +24,7 @@ def run_group(group: Group, settings: Settings) -> None:
     if problem := too_few_subjects(len(group.members)):
         section.attention.append(problem)
     if len(group.members) >= LEAST_SUBJECTS:
-        results = _test_maps(group, settings, section) + _test_stimulus(group, section)
+        results = _test_maps(group, settings, section) + _test_stimulus(group, settings, section)
         show_results(section, results)
     write_results("power", group, results)
     section.save(group.out_dir, group.entities)
@@ -48,8 +48,7 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
             maps[regressor.name] = each
         rows = group_maps.map_results(test, question, _NULL, maps)
         section.findings.append(
-            f"{test}. Regressors with a cluster that passes the correction over voxels and "
-            f"regressors: {group_maps.describe_clusters(maps, rows)}."
+            findings.group_links(regressors, maps, rows, bool(desc), with_task > 0)
         )
         figures.show_group_maps(section, maps, test, question == "task")
         results += rows
@@ -69,7 +68,7 @@ def _compare_maps(group: Group, maps: dict[str, GroupMap], section: ReportSectio
     figures.show_information(section, table)
 
 
-def _test_stimulus(group: Group, section: ReportSection) -> list[Result]:
+def _test_stimulus(group: Group, settings: Settings, section: ReportSection) -> list[Result]:
     """Each regressor against each trial type that all subjects with events have."""
     paths = [m.path(outputs.STIMULUS) for m in group.members if m.path(outputs.STIMULUS) in m.files]
     if len(paths) < LEAST_SUBJECTS:
@@ -85,14 +84,11 @@ def _test_stimulus(group: Group, section: ReportSection) -> list[Result]:
     test = sign_flip_test(effects.to_numpy().T, group.permutations, group.rng("stimulus"))
     t = pd.Series(test.t, effects.index).unstack(sort=False)
     figures.show_stimulus(section, t, "t over subjects")
-    null, targets = (
-        "the trial type has no effect",
-        [f"{r} with {name}" for r, name in effects.index],
-    )
+    null, pairs = "the trial type has no effect", list(effects.index)
+    targets = [f"{regressor} with {name}" for regressor, name in pairs]
     results = [
         Result("EEG power against the stimulus", target, "task", null, True, len(paths), *values)
         for target, *values in zip(targets, test.t, test.p, test.p_family, strict=True)
     ]
-    passed = [f"{r.target} (t = {r.statistic:.1f})" for r in results if r.p_family < ALPHA]
-    section.findings.append(f"Regressors that follow the task: {'; '.join(passed) or 'none'}.")
+    section.findings.append(findings.stimulus_links(list_regressors(settings), pairs, results))
     return results

@@ -18,6 +18,8 @@ class Regressor:
     electrodes: str | None
     """None for all."""
     band_hz: tuple[float, float]
+    meaning: str
+    """In words, for the report."""
 
     @property
     def name(self) -> str:
@@ -26,11 +28,20 @@ class Regressor:
 
 def list_regressors(settings: Settings) -> list[Regressor]:
     """In the order of `spectral_measures`, for all electrodes and then for each set."""
-    kinds = ("Absolute", "Relative")
-    measures = [(band + kind, edges) for kind in kinds for band, edges in settings.bands.items()]
-    measures += [(name, settings.spectrum_hz) for name in ("heuristic", *settings.weightings)]
-    sets = (None, *settings.electrodes)
-    return [Regressor(name, electrodes, edges) for electrodes in sets for name, edges in measures]
+    measures = [
+        (band + kind, edges_hz, f"{kind.lower()} {band} power")
+        for kind in ("Absolute", "Relative")
+        for band, edges_hz in settings.bands.items()
+    ]
+    measures.append(("heuristic", settings.spectrum_hz, "the EEG's mean frequency"))
+    measures += [
+        (name, settings.spectrum_hz, f"the measure {name}") for name in settings.weightings
+    ]
+    return [
+        Regressor(name, among, edges_hz, f"{words} at the {among} electrodes" if among else words)
+        for among in (None, *settings.electrodes)
+        for name, edges_hz, words in measures
+    ]
 
 
 def mean_spectra(

@@ -8,7 +8,7 @@ import pandas as pd
 from eegfmri_app.analyses.bold import load_bold, shared_mask
 from eegfmri_app.analyses.contract import Member
 from eegfmri_app.analyses.maps import StatMap, estimate_images, to_image
-from eegfmri_app.analyses.power import figures, outputs
+from eegfmri_app.analyses.power import figures, findings, outputs
 from eegfmri_app.analyses.power.method import (
     Regressor,
     list_regressors,
@@ -57,9 +57,11 @@ def run_participant(member: Member, settings: Settings) -> None:
     section, regressors = figures.new_section(settings), list_regressors(settings)
     mask, affine = shared_mask(member.runs), member.runs[0].mask().affine
     fits = each_run(member.runs, lambda run: _fit_run(run, mask, settings), section)
-    estimates: dict[str | None, glm.Estimate] = {None: glm.combine_runs([f.plain for _, f in fits])}
-    if any("events" in run.files for run, _ in fits):
+    has_task = any("events" in run.files for run, _ in fits)
+    estimates: dict[str | None, glm.Estimate] = {}
+    if has_task:  # first, since it is the one that speaks of coupling
         estimates[ADJUSTED] = glm.combine_runs([fit.adjusted for _, fit in fits])
+    estimates[None] = glm.combine_runs([fit.plain for _, fit in fits])
     for desc, estimate in estimates.items():
         for index, regressor in enumerate(regressors):
             images = estimate_images(estimate[index], mask, affine)
@@ -69,7 +71,8 @@ def run_participant(member: Member, settings: Settings) -> None:
     figures.show_regressors(section, names, *fits[0])
     for desc, estimate in estimates.items():
         maps = {name: to_image(z, mask, affine) for name, z in zip(names, estimate.z, strict=True)}
-        figures.show_subject_maps(section, maps, desc == ADJUSTED, len(estimates) > 1)
+        section.findings.append(findings.strongest_link(regressors, maps, bool(desc), has_task))
+        figures.show_subject_maps(section, maps, bool(desc), has_task)
     if types := sorted({name for _, fit in fits for name in fit.stimulus}):
         effects = {}
         for name in types:
@@ -92,9 +95,8 @@ def _fit_run(run: AlignedRun, mask: Bools, settings: Settings) -> RunFit:
     if usable.sum() < glm.LEAST_DOF:
         raise UnsupportedError(f"only {usable.sum()} volumes are usable in both modalities")
     spread = convolved.values[usable].std(axis=0)
-    courses = (convolved.values - convolved.values[usable].mean(axis=0)) / np.where(
-        spread, spread, 1
-    )
+    centred = convolved.values - convolved.values[usable].mean(axis=0)
+    courses = centred / np.where(spread > 0, spread, 1)
 
     plain = adjusted = glm.fit_each(bold.series, courses, bold.nuisance, usable)
     effects = {}

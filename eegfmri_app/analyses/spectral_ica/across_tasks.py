@@ -101,7 +101,8 @@ def compare_tasks(
 
     section.findings.append(
         f"{table['in_every_task'].sum()} of {len(table)} families of {power_type} power patterns "
-        f"are in at least {settings.least_subject_share:.0%} of the subjects of every task."
+        f"come back in every task, in at least {settings.least_subject_share:.0%} of its subjects. "
+        "This is a count, not a test."
     )
     section.methods.append(
         "The runs' back-reconstructed patterns were clustered across tasks by modified k-means "

@@ -8,11 +8,13 @@ import pandas as pd
 
 from eegfmri_app.analyses.components import Courses, component_names
 from eegfmri_app.analyses.contract import Group
-from eegfmri_app.analyses.results import Result
+from eegfmri_app.analyses.results import ALPHA, Result
+from eegfmri_app.analyses.wording import CORRECTED, listed, rises_or_falls
 from eegfmri_app.arrays import Floats
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, sign_flip_test
 from eegfmri_app.stats.stimulus import MOST_TYPES, boxcar_stimulus, trial_types
 
+_AGAINST = " time course against "
 RunData = tuple[pd.DataFrame | None, Courses]
 
 
@@ -41,7 +43,7 @@ def stimulus_tests(group: Group, subjects: Sequence[Sequence[RunData]], label: s
     results = []
     for name, values in sorted(by_type.items()):
         if len(values) >= LEAST_SUBJECTS:
-            test = f"{label} time course against {name}"
+            test = f"{label}{_AGAINST}{name}"
             found = sign_flip_test(np.array(values), group.permutations, group.rng(test))
             rows = zip(component_names(len(found.t)), found.t, found.p, found.p_family, strict=True)
             results += [
@@ -49,3 +51,19 @@ def stimulus_tests(group: Group, subjects: Sequence[Sequence[RunData]], label: s
                 for target, *figures in rows
             ]
     return results
+
+
+def stimulus_findings(results: Sequence[Result]) -> list[str]:
+    """A sentence for each trial type that some component follows, from `stimulus_tests`."""
+    following: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for result in results:
+        if result.p_family < ALPHA:
+            following[result.test, rises_or_falls(result.statistic)].append(result.target)
+    findings = []
+    for (test, direction), names in following.items():
+        label, _, trial_type = test.partition(_AGAINST)
+        findings.append(
+            f"During {trial_type}, the time course of {listed(names)} of {label} power "
+            f"{direction} ({CORRECTED})."
+        )
+    return findings

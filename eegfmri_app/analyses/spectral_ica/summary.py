@@ -1,6 +1,5 @@
 """A task's last steps: order the components, test them, and write tables, maps and reports."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from eegfmri_app.analyses.spectral_ica.decompose import peak_of
 from eegfmri_app.analyses.spectral_ica.group import Decomposed, Grid, Reconstructed
 from eegfmri_app.analyses.spectral_ica.outputs import NAME
 from eegfmri_app.analyses.spectral_ica.settings import PowerType, Settings
-from eegfmri_app.analyses.spectral_ica.stimuli import stimulus_tests
+from eegfmri_app.analyses.spectral_ica.stimuli import stimulus_findings, stimulus_tests
 from eegfmri_app.analyses.wording import LABOUNEK, described
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.bids.writing import write_arrays, write_table
@@ -98,7 +97,7 @@ def summarise(
 
     _describe(section, group, grid, decomposed, settings)
     section.attention += components.cautions(table, f"of {power} power")
-    section.findings += _task_findings(stimuli)
+    section.findings += stimulus_findings(stimuli)
     figures.add_cards(section, table, patterns, grid, runs[0].info(), main, shapes)
     show_results(section, results)
     section.save(group.out_dir, group.entities)
@@ -135,18 +134,6 @@ def _describe(
             "that are stable and reproducible, or ask for fewer."
         )
     section.attention += fewer_electrodes(all_runs(group), grid.electrodes)
-
-
-def _task_findings(stimuli: Sequence[Result]) -> list[str]:
-    following: dict[str, list[str]] = {}
-    for result in stimuli:
-        if result.p_family < ALPHA:
-            direction = "rises" if result.statistic > 0 else "falls"
-            following.setdefault(result.test, []).append(f"{result.target} {direction}")
-    return [
-        f"In the test of each {test}, {', '.join(which)} (p < 0.05 over components)."
-        for test, which in following.items()
-    ]
 
 
 def _write_signatures(

@@ -6,16 +6,18 @@ import pandas as pd
 
 from eegfmri_app.analyses import maps as group_maps
 from eegfmri_app.analyses.contract import Group
-from eegfmri_app.analyses.maps import StatMap
+from eegfmri_app.analyses.maps import GroupMap, StatMap
 from eegfmri_app.analyses.results import Result, show_results, write_results
 from eegfmri_app.analyses.task import outputs, summary
 from eegfmri_app.analyses.task.participant import sidecar, signals, statmap
 from eegfmri_app.analyses.task.settings import Settings
+from eegfmri_app.analyses.task.summary import Key
+from eegfmri_app.analyses.wording import CORRECTED
 from eegfmri_app.bids.writing import read_written_table, write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects
 
-_BOLD = "Task in BOLD"
+_BOLD, _SOURCES = "Task in BOLD", "Task in sources"
 _NULL = "the subjects' effects are symmetric about zero everywhere"
 
 
@@ -36,7 +38,8 @@ def _mean_change(group: Group, maps: StatMap) -> nib.Nifti1Image:
     return nib.Nifti1Image(mean, images[0].affine, images[0].header)
 
 
-def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list[Result]:
+def _shared_contrasts(group: Group, section: ReportSection) -> pd.DataFrame:
+    """The members' labels and meanings, less labels that have several meanings."""
     columns = ("contrast", "meaning")
     tables = [read_written_table(m.path(outputs.CONTRASTS), columns) for m in group.members]
     contrasts = pd.concat(tables).drop_duplicates()
@@ -45,9 +48,12 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
             "Left out, since they share a label but are spelt differently between subjects: "
             f"{', '.join(contrasts['meaning'][twice])}."
         )
-        contrasts = contrasts[~twice]
+    return contrasts[~twice]
+
+
+def _write_maps(group: Group, settings: Settings, section: ReportSection) -> dict[Key, GroupMap]:
     found, rare = {}, []
-    for label, meaning in contrasts.itertuples(index=False):
+    for label, meaning in _shared_contrasts(group, section).itertuples(index=False):
         for band in signals(settings):
             if sum(map(statmap(label, band).exists, group.members)) < LEAST_SUBJECTS:
                 rare.append(label)
@@ -60,37 +66,33 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
     if rare:
         names = ", ".join(dict.fromkeys(rare))
         section.attention.append(
-            f"Fewer than {LEAST_SUBJECTS} subjects have, so left out: {names}."
+            f"Left out, since fewer than {LEAST_SUBJECTS} subjects have them: {names}."
         )
-    tests = {
-        _BOLD: {label: each for (label, band), each in found.items() if band is None},
-        "Task in sources": {
-            f"{label} {band}": each for (label, band), each in found.items() if band
-        },
-    }
-    results = []
-    for test, maps in tests.items():
-        if maps:
-            rows = group_maps.map_results(test, "task", _NULL, maps)
-            section.findings.append(
-                f"{test}. Contrasts with a cluster that passes the correction over places and "
-                f"contrasts: {group_maps.describe_clusters(maps, rows, peaks=test == _BOLD)}."
-            )
-            results += rows
-    if found:
-        clusters = group_maps.cluster_table(tests)
-        write_table(group.path(outputs.CLUSTERS), clusters, group_maps.CLUSTER_COLUMNS)
-        z_maps = {key: each.images["z"] for key, each in found.items()}
-        solid = {}
-        for is_bold in (True, False):
-            family = {key: each for key, each in found.items() if (key[1] is None) == is_bold}
-            for key, part in group_maps.significant_parts(family).items():
-                place = found[key].images.get("change", z_maps[key])
-                solid[key] = summary.within(place, part.get_fdata() != 0)
-        section.findings += summary.describe_peaks(
-            z_maps, solid, "clusters with a corrected p < 0.05"
-        )
-        summary.show_maps(section, z_maps, solid, "Clusters with a corrected p < 0.05 are solid.")
-        summary.write_overlap(group, section, z_maps, solid)
-        section.methods.append(group_maps.describe_method(settings.cluster_forming_p))
+    return found
+
+
+def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list[Result]:
+    """BOLD's maps are corrected as one family, and the sources' as another."""
+    if not (found := _write_maps(group, settings, section)):
+        return []
+    results, tests, solid = [], {}, {}
+    for test, signal in ((_BOLD, "BOLD"), (_SOURCES, "the EEG's sources")):
+        family = {key: each for key, each in found.items() if (key[1] is None) == (test == _BOLD)}
+        if not family:
+            continue
+        tests[test] = {" ".join(filter(None, key)): each for key, each in family.items()}
+        rows = group_maps.map_results(test, "task", _NULL, tests[test])
+        results += rows
+        passing = group_maps.passing_targets(rows)
+        section.findings.append(summary.describe_contrasts(signal, passing))
+        for key, part in group_maps.significant_parts(family).items():
+            where = family[key].images.get("change", family[key].images["z"])
+            solid[key] = summary.within(where, part.get_fdata() != 0)
+    clusters = group_maps.cluster_table(tests)
+    write_table(group.path(outputs.CLUSTERS), clusters, group_maps.CLUSTER_COLUMNS)
+    z_maps = {key: each.images["z"] for key, each in found.items()}
+    section.findings[:0] = summary.describe_peaks(z_maps, solid, CORRECTED)
+    summary.show_maps(section, z_maps, solid, f"Clusters with a {CORRECTED} are solid.")
+    summary.write_overlap(group, section, z_maps, solid)
+    section.methods.append(group_maps.describe_method(settings.cluster_forming_p))
     return results

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
 
@@ -71,7 +70,7 @@ def run_participant(member: Member, settings: Settings) -> None:
         member.runs, lambda run: _fit_run(run, events[run.name], contrasts, mask, settings), section
     )
     space, affine = load_source_space(fits[0][0], settings.sources.space), fits[0][0].mask().affine
-    z_maps: dict[tuple[str, str | None], nib.Nifti1Image] = {}
+    z_maps: summary.Maps = {}
     places: summary.Maps = {}
     for contrast in contrasts:
         for band in signals(settings):
@@ -106,7 +105,8 @@ def run_participant(member: Member, settings: Settings) -> None:
     }
     summary.show_maps(section, z_maps, solid, f"|z| > {SUBJECT_Z} is solid, uncorrected.")
     summary.write_overlap(member, section, z_maps, solid)
-    section.findings += summary.describe_peaks(z_maps, solid, f"|z| > {SUBJECT_Z}, uncorrected")
+    rule = f"|z| > {SUBJECT_Z}, which chance too can reach: only the group is tested"
+    section.findings += summary.describe_peaks(z_maps, solid, rule)
     section.methods += [describe_inverse(settings.sources, space)]
     section.methods += dict.fromkeys(fit.denoising for _, fit in fits)
     section.save(member.out_dir, member.entities)

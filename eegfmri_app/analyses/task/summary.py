@@ -10,15 +10,16 @@ from scipy import ndimage
 from eegfmri_app.analyses.contract import Group, Member
 from eegfmri_app.analyses.task import outputs
 from eegfmri_app.analyses.task.settings import ALL_TYPES, BROADBAND, Settings
-from eegfmri_app.analyses.wording import ABREU
+from eegfmri_app.analyses.wording import ABREU, CORRECTED, listed, place, rises_or_falls
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.brain import map_rows, peak_mni
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.matching import dice
 
-Maps: TypeAlias = dict[tuple[str, str | None], nib.Nifti1Image]
-"""By contrast and band; BOLD has no band."""
+Key: TypeAlias = tuple[str, str | None]
+"""Contrast and band; BOLD has no band."""
+Maps: TypeAlias = dict[Key, nib.Nifti1Image]
 
 _PLACE = "Source maps are cut through the largest change in power; z spreads much further."
 _OVERLAP_COLUMNS = {
@@ -66,15 +67,21 @@ def describe_peaks(z_maps: Maps, solid: Maps, rule: str) -> list[str]:
     not where z does: z stays level for centimetres around a clear source."""
     found = [key for key in z_maps if key[0] == ALL_TYPES and solid[key].get_fdata().any()]
     found.sort(key=lambda key: (key[1] is not None, -np.abs(z_maps[key].get_fdata()).max()))
-    sentences = []
+    changes = []
     for key in found[: 1 + ((ALL_TYPES, None) in found)]:
-        x, y, height = peak_mni(solid[key])
         z = z_maps[key].get_fdata().flat[np.abs(solid[key].get_fdata()).argmax()]
-        sentences.append(
-            f"During the task {signal_name(key[1])} {'rises' if z > 0 else 'falls'} most at "
-            f"{x:.0f}, {y:.0f}, {height:.0f} mm (z = {z:.1f}; {rule})."
-        )
-    return sentences or [f"Nothing changes with the task at this threshold: {rule}."]
+        at = place(peak_mni(solid[key]))
+        changes.append(f"{signal_name(key[1])} {rises_or_falls(z)} most at {at}")
+    if not changes:
+        return [f"No change with the task as a whole was found in BOLD or in EEG sources ({rule})."]
+    return [f"During the task, {', and '.join(changes)} ({rule})."]
+
+
+def describe_contrasts(signal: str, passing: list[str]) -> str:
+    """`passing` are targets: a contrast's label, and for sources a band after it."""
+    if not (labels := list(dict.fromkeys(target.split()[0] for target in passing))):
+        return f"No contrast was shown to change {signal}."
+    return f"These contrasts change {signal} ({CORRECTED}): {listed(labels)}."
 
 
 def write_overlap(scope: Member | Group, section: ReportSection, z_maps: Maps, solid: Maps) -> None:
