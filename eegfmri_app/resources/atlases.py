@@ -1,6 +1,6 @@
 """Atlases of regions in MNI coordinates: the offline default, others by name, or the user's."""
 
-import csv
+import re
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from eegfmri_app.arrays import Floats, Ints
-from eegfmri_app.errors import MissingInputError, UsageError
+from eegfmri_app.bids.tables import read_cells
+from eegfmri_app.errors import DataError, MissingInputError, UsageError
 from eegfmri_app.resources import desikan
 from eegfmri_app.resources.fetching import fetched, package_file, read_volumes, values_at
 from eegfmri_app.resources.templates import load_template
@@ -21,6 +22,7 @@ NO_NETWORK = "other"
 _MOST_REGIONS = 1000
 _LEAST_IN_BRAIN = 0.7
 _AAL_CEREBRUM = 90
+_BACKGROUND = re.compile(r"background|^bg$|unknown|^none$|unlabel|unclassified|clear|wall|\?", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,11 +127,9 @@ def _from_user(path: Path, table: Path | None, reach_mm: float) -> Atlas:
         raise MissingInputError(
             f"The atlas {path} is no file. Give desikan, aal90, dkt or the path of a label image."
         )
-    rows = _read_labels(table) if table else {}
-    names = {value: row["name"] for value, row in rows.items()} or None
+    names, networks = _read_labels(table) if table else ({}, {})
     atlas = _read(path.name, path, names, f"the atlas {path.name}", reach_mm)
     require_in_brain(path, atlas._voxels[0])
-    networks = {row["name"]: row["network"] for row in rows.values() if row.get("network")}
     if not networks:
         return _with_networks(atlas)
     return replace(atlas, networks=tuple(networks.get(name, NO_NETWORK) for name in atlas.regions))
@@ -146,30 +146,35 @@ def require_in_brain(path: Path, points_mni: Floats) -> None:
         )
 
 
-def _read_labels(path: Path) -> dict[int, dict[str, str]]:
-    """The rows of a table of labels, by their value in the image. 0 is the background."""
-    needs = "It needs tabs between the columns index (whole numbers) and name, each without repeats"
+def _read_labels(path: Path) -> tuple[dict[int, str], dict[str, str]]:
+    """The regions' names by their value in the image, and the networks of those that have one."""
     try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            rows = list(csv.DictReader(file, delimiter="\t", restval=""))
-        by_value = {int(row["index"]): row for row in rows}
-        names = {row["name"] for row in rows if row["name"]}
-    except OSError as error:
-        raise MissingInputError(f"{path} cannot be read ({error.strerror}). {needs}.") from error
-    except (KeyError, ValueError, csv.Error) as error:
-        raise UsageError(f"{path} is no table of labels ({error!r}). {needs}.") from error
-    if not len(rows) == len(by_value) == len(names) > 0:
-        raise UsageError(
-            f"{path} has {len(rows)} rows, {len(by_value)} indices and {len(names)} names. {needs}."
-        )
-    by_value.pop(0, None)
-    return by_value
+        table = read_cells(path, ("index", "name"), ("network",))
+        table.refuse_misspelt(("network",), ("index", "name"))
+        indices = table.numbers("index")
+        names: dict[int, str] = {}
+        for row, (index, name) in enumerate(zip(indices, table.text("name"), strict=True)):
+            if not index.is_integer() or index in names or not name or name in names.values():
+                raise table.error(row, "each region needs a whole number and a name of its own.")
+            if index == 0 and not _BACKGROUND.search(name):
+                raise table.error(
+                    row,
+                    f"0 is the image's background, and cannot be {name!r}. If the table counts "
+                    "from 0, give the image's own values; else remove the row.",
+                )
+            names[int(index)] = name
+    except DataError as error:
+        raise UsageError(str(error)) from error
+    networks = zip(names.values(), table.text("network"), strict=True)
+    listed = {name: network for name, network in networks if network and name != names.get(0)}
+    names.pop(0, None)
+    if not names:
+        raise UsageError(f"{path} lists no region. Give a row for each, or leave out `labels`.")
+    return names, listed
 
 
-def _read(
-    name: str, path: Path, names: dict[int, str] | None, credit: str, reach_mm: float
-) -> Atlas:
-    """The atlas of those `names` whose value is in the image; of all its values if None."""
+def _read(name: str, path: Path, names: dict[int, str], credit: str, reach_mm: float) -> Atlas:
+    """The atlas of those `names` whose value is in the image; without any, of all its values."""
     values, affine = read_volumes(path)
     present = np.unique(values[values > 0])
     # Scaled integers come back from NIfTI with rounding errors.

@@ -92,7 +92,24 @@ def test_an_image_that_is_no_atlas_is_refused(tmp_path, values, affine, words):
         load_atlas(AtlasSettings(name=save(tmp_path / "atlas.nii", values, affine)))
 
 
-@pytest.mark.parametrize("text", ["id,label\n7,A\n", "index\tname\n7\tA\n300\tA\n", ""])
+def test_a_table_of_labels_may_come_from_a_spreadsheet(tmp_path):
+    table = tmp_path / "labels.csv"
+    table.write_text("My atlas\nIndex;Name;Network\n7.0; A ;mine\n;;\n300;B;n/a", "utf-16")
+    atlas = load_atlas(AtlasSettings(name=save(tmp_path / "atlas.nii", two_blocks()), labels=table))
+    assert (atlas.regions, atlas.networks) == (("A", "B"), ("mine", "other"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,label\n7,A\n",
+        "index\tname\n7\tA\n300\tA\n",
+        "index\tname\n0\tcuneus\n7\tA\n300\tB\n",
+        "index\tname\tnetworks\n7\tA\tx\n300\tB\ty\n",
+        "index\tname\n",
+        "",
+    ],
+)
 def test_a_bad_table_of_labels_is_refused(tmp_path, text):
     (table := tmp_path / "labels.tsv").write_text(text)
     with pytest.raises(UsageError, match=r"labels\.tsv"):
