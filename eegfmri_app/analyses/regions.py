@@ -11,7 +11,7 @@ import pandas as pd
 from eegfmri_app.analyses.bold import load_bold
 from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.errors import DataError, UnsupportedError
-from eegfmri_app.mri.denoise import denoise
+from eegfmri_app.mri.denoise import denoise, denoise_filled, filter_terms
 from eegfmri_app.resources.atlases import Atlas
 from eegfmri_app.run import AlignedRun
 from eegfmri_app.settings.mri import DenoiseSettings
@@ -85,12 +85,19 @@ def bold_regions(run: AlignedRun, atlas: Atlas, settings: DenoiseSettings) -> Bo
     sizes = region_sizes(labels, count)
     covered = (sizes > 0) & (sizes >= LEAST_COVERAGE * region_sizes(everywhere, count))
     means = region_means(bold.series, labels, count) * covered
-    events = run.events()
-    stimulus = adjusted = None
-    series = denoise(means, bold.nuisance, bold.usable)
+    events, strategy = run.events(), settings.resolved()
+    stopped = filter_terms(run.volumes, run.tr_s, strategy.high_pass_hz, strategy.low_pass_hz)
+
+    def without(nuisance: Floats) -> Floats:
+        if not strategy.low_pass_hz:
+            return denoise(means, nuisance, bold.usable)
+        stop_band, confounds = np.split(nuisance, [1 + stopped.shape[1]], axis=1)
+        return denoise_filled(means, stop_band, confounds, bold.usable)
+
+    series, stimulus, adjusted = without(bold.nuisance), None, None
     if events is not None:
         stimulus = task_adjustment(events, run.bold_times_s)
-        adjusted = denoise(means, np.hstack([bold.nuisance, stimulus]), bold.usable)
+        adjusted = without(np.hstack([bold.nuisance, stimulus]))
     return BoldRegions(series, adjusted, stimulus, bold.usable, covered, bold.description)
 
 

@@ -2,6 +2,7 @@
 
 Done one after another, each of these steps puts back some of what the others removed. Here the
 filter is a set of cosines in the same regression as the confounds, fitted to usable volumes only.
+`denoise_filled` is for series whose course in time matters, under a low-pass.
 """
 
 import re
@@ -13,6 +14,7 @@ from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.errors import DataError, UnsupportedError
 from eegfmri_app.settings.mri import ConfoundGroup, DenoiseSettings
 from eegfmri_app.stats import hrf
+from eegfmri_app.stats.gaps import fill_gaps
 from eegfmri_app.stats.glm import LEAST_DOF
 
 _GROSS_MM = 1.0
@@ -44,6 +46,19 @@ def denoise(series: Floats, nuisance: Floats, usable: Bools) -> Floats:
         block = columns[usable, start : start + 8192].astype(cleaned.dtype, copy=False)
         cleaned[usable, start : start + 8192] = basis @ (basis.T @ block)
     return cleaned.reshape(series.shape)
+
+
+def denoise_filled(series: Floats, stop_band: Floats, confounds: Floats, usable: Bools) -> Floats:
+    """As `denoise`, but series and confounds are bridged where censored, and filtered whole.
+
+    Fitted to usable volumes alone, a low-pass takes a degree of freedom from its narrow band for
+    each censored volume. At a short TR, a tenth of the volumes would leave none.
+    """
+    everywhere = np.ones_like(usable)
+    residual_basis(np.hstack([stop_band, confounds]), everywhere)  # refuses too narrow a band
+    both = denoise(fill_gaps(np.hstack([series, confounds]), usable), stop_band, everywhere)
+    series, confounds = np.split(both, [series.shape[1]], axis=1)
+    return denoise(series, np.column_stack([everywhere, confounds]), usable)
 
 
 def residual_basis(nuisance: Floats, usable: Bools) -> Floats:

@@ -5,7 +5,15 @@ from pydantic import ValidationError
 from scipy import ndimage
 
 from eegfmri_app.errors import DataError, UnsupportedError
-from eegfmri_app.mri.denoise import MOTION, denoise, describe, nuisance_matrix, usable_volumes
+from eegfmri_app.mri.denoise import (
+    MOTION,
+    denoise,
+    denoise_filled,
+    describe,
+    filter_terms,
+    nuisance_matrix,
+    usable_volumes,
+)
 from eegfmri_app.mri.grids import FWHM_PER_SIGMA
 from eegfmri_app.mri.smoothing import smooth
 from eegfmri_app.settings.mri import DenoiseSettings
@@ -129,3 +137,18 @@ def test_smoothing_equals_a_gaussian_filter_weighted_by_the_mask():
     )
     smoothed = smooth(volume[mask][None], mask, voxel_mm, 8.0)
     np.testing.assert_allclose(smoothed[0], values / weights, atol=1e-5)
+
+
+def test_a_low_passed_series_keeps_its_course_despite_censoring_at_a_short_tr():
+    rng, everywhere = np.random.default_rng(0), np.ones(750, bool)
+    stop_band = np.column_stack([everywhere, filter_terms(750, 0.8, 0.009, 0.08)])
+    truth = denoise(rng.standard_normal((750, 5)), stop_band, everywhere)
+    confounds, usable = rng.standard_normal((750, 6)), rng.random(750) > 0.11
+    series = np.where(usable[:, None], truth + confounds @ rng.standard_normal((6, 5)), 1e3)
+    with pytest.raises(UnsupportedError, match="degrees of freedom"):
+        denoise(series, np.hstack([stop_band, confounds]), usable)
+    cleaned = denoise_filled(series, stop_band, confounds, usable)
+    assert np.corrcoef(cleaned[usable].ravel(), truth[usable].ravel())[0, 1] > 0.93
+    assert not cleaned[~usable].any()
+    with pytest.raises(UnsupportedError, match="degrees of freedom"):
+        denoise_filled(series, stop_band, rng.standard_normal((750, 80)), usable)
