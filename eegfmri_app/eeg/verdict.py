@@ -14,6 +14,8 @@ _MOST_CHANNELS = 0.15
 _MOST_TIME = 0.2
 _MOST_SATURATED = 0.001
 _LEAST_CLEAR = 0.9
+_HIGHEST_BAND_HZ = 60.0
+"""Where the default bands of the analyses end."""
 _USUAL_AMPLITUDE_V = (1e-6, 6e-5)
 
 
@@ -59,7 +61,9 @@ def measure_quality(signals: Signals, cleaning: Cleaning) -> Quality:
     )
 
 
-def quality_flags(quality: Quality, cleaning: Cleaning, pulse_expected: bool) -> tuple[str, ...]:
+def quality_flags(
+    quality: Quality, signals: Signals, cleaning: Cleaning, pulse_expected: bool
+) -> tuple[str, ...]:
     """`pulse_expected`: the EEG is raw from the magnet, and pulse removal was not turned off."""
     flags = []
     if (quality.harmonics_after_db or 0) > _MOST_HARMONIC_DB:
@@ -99,5 +103,10 @@ def quality_flags(quality: Quality, cleaning: Cleaning, pulse_expected: bool) ->
         flags.append(
             f"The cleaned EEG has an RMS of {quality.amplitude_v * 1e6:.3g} µV, which is unlike "
             "EEG. Check the file's units, and the figures for artifact that is left."
+        )
+    if signals.lowpass_hz < _HIGHEST_BAND_HZ:
+        flags.append(
+            f"The recording holds nothing above {signals.lowpass_hz:g} Hz. End the analyses' bands "
+            "there, or their results above it rest on what the filter left."
         )
     return tuple(flags)

@@ -56,7 +56,9 @@ def clean_eeg(
         raise DataError(f"{pair.eeg.path}: {error}") from error
 
     quality = measure_quality(signals, cleaning)
-    flags = quality_flags(quality, cleaning, onsets_s is not None and "pulse" not in ignore)
+    flags = quality_flags(
+        quality, signals, cleaning, onsets_s is not None and "pulse" not in ignore
+    )
     path = write_recording(out_dir, pair.eeg, signals, markers, timing)
     write_sidecars(out_dir, pair.eeg, signals, cleaning, quality, flags, settings)
     section = eeg_section(signals, cleaning, quality, settings, ignore)

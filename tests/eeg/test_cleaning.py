@@ -15,7 +15,7 @@ def clean(made, raw=None, scanner=True, ignore=(), **settings):
     signals = made.signals(raw)
     onsets_s = made.markers_s if scanner else None
     cleaning = clean_signals(signals, onsets_s, EegSettings(**settings), ignore=("ica", *ignore))
-    flags = quality_flags(measure_quality(signals, cleaning), cleaning, scanner)
+    flags = quality_flags(measure_quality(signals, cleaning), signals, cleaning, scanner)
     return signals.rows("eeg"), cleaning, " ".join(flags)
 
 
@@ -64,6 +64,12 @@ def test_eeg_from_outside_the_magnet_is_not_cleaned_of_what_it_lacks():
     assert cleaning.heartbeats.source == "ECG"
     assert (cleaning.gradient, cleaning.pulse, flags) == (None, None, "")
     assert score_db(eeg, made.truth) > 30
+
+
+def test_a_recording_that_was_filtered_into_the_default_bands_is_flagged():
+    made = simulated(scanner=False, pulse=False)
+    raw = made.raw.copy().filter(None, 40, verbose="ERROR")
+    assert "nothing above 40 Hz" in clean(made, raw, scanner=False)[2]
 
 
 def test_eeg_in_a_silent_magnet_loses_its_pulse_artifact():
