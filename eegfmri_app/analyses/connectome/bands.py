@@ -4,6 +4,7 @@ The null exchanges the bands within each subject, in the same way at all edges.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -13,6 +14,13 @@ from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.stats.nbs import NetworkTest, network_test, threshold_for_size
 
 _BLOCK_DRAWS = 250
+
+
+@dataclass(frozen=True)
+class Differences:
+    anova: NetworkTest
+    post_hoc: list[NetworkTest]
+    """For each band, where it is more coupled than the others."""
 
 
 def band_orders(subjects: int, bands: int, draws: int, rng: np.random.Generator) -> Ints:
@@ -68,10 +76,10 @@ def anova(values: Floats, orders: Ints, edge_p: float) -> NetworkTest:
     return network_test(band_f(values, orders), threshold)
 
 
-def post_hoc(values: Floats, orders: Ints, edge_p: float) -> list[NetworkTest]:
-    """For each band, where it is more coupled than the others."""
+def differences(values: Floats, orders: Ints, edge_p: float) -> Differences:
     threshold = stats.t.isf(edge_p, len(values) - 1)
-    return [network_test(band_t(values, orders, b), threshold) for b in range(values.shape[1])]
+    by_band = (band_t(values, orders, band) for band in range(values.shape[1]))
+    return Differences(anova(values, orders, edge_p), [network_test(t, threshold) for t in by_band])
 
 
 def tuned_post_hoc(values: Floats, orders: Ints, size: int) -> list[NetworkTest]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from eegfmri_app.analyses.connectome.bands import Differences
 from eegfmri_app.analyses.connectome.inference import Coupling
 from eegfmri_app.analyses.regions import Regions
 from eegfmri_app.analyses.results import ALPHA
@@ -69,6 +70,22 @@ def add_coupling(
         _pair_counts(pairs, bands, regions),
         "How many of those edges join each pair of networks, coloured by the excess over shifted "
         "EEG. A box marks p < 0.05, corrected over pairs.",
+    )
+
+
+def add_differences(
+    section: ReportSection, found: Differences, bands: Sequence[str], regions: Regions
+) -> None:
+    """Only where the ANOVA gives cause."""
+    if found.anova.p.min() >= ALPHA:
+        return
+    titles = ["bands differ", *(f"{band} exceeds the rest" for band in bands)]
+    passed = [test.p < ALPHA for test in (found.anova, *found.post_hoc)]
+    chosen = {title: (edges, edges) for title, edges in zip(titles, passed, strict=True)}
+    section.add_figure(
+        glass_brains(chosen, regions.centroids_mni, regions.networks),
+        "Connected sets with p < 0.05 in which coupling differs between bands, and in which one "
+        "band is more coupled than the others.",
     )
 
 

@@ -19,6 +19,7 @@ from eegfmri_app.analyses.contract import Group
 from eegfmri_app.analyses.regions import Regions, common_regions
 from eegfmri_app.analyses.results import ALPHA, Result, show_results, write_results
 from eegfmri_app.analyses.stored import stored_runs
+from eegfmri_app.analyses.wording import described
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects
@@ -70,7 +71,7 @@ def describe_static(
     bands = list(settings.bands)
     edges = static.edge_table(regions, bands, subjects)
     similarity = static.similarity(bands, subjects, group.rng("similarity"))
-    sidecar = wording.described(wording.SIMILARITY_COLUMNS)
+    sidecar = described(wording.SIMILARITY_COLUMNS)
     write_table(group.path(outputs.SIMILARITY), similarity, sidecar)
     r = similarity["r"]
     finding = (
@@ -91,7 +92,7 @@ def describe_studies(
     if table.empty:
         section.attention.append("The second study has no band of the same name to compare.")
         return
-    write_table(group.path(outputs.STUDIES), table, wording.described(wording.STUDY_COLUMNS))
+    write_table(group.path(outputs.STUDIES), table, described(wording.STUDY_COLUMNS))
     section.add_heading("Agreement with the second study")
     section.add_table(
         table,
@@ -104,7 +105,7 @@ def _describe_coupling(
     group: Group, section: ReportSection, summary: Summary, regions: Regions, settings: Settings
 ) -> None:
     bands = list(settings.bands)
-    write_table(group.path(outputs.PAIRS), summary.pairs, wording.described(wording.PAIR_COLUMNS))
+    write_table(group.path(outputs.PAIRS), summary.pairs, described(wording.PAIR_COLUMNS))
     section.methods.append(wording.group_methods(settings, group.permutations, summary.adjusted))
     leading = [row for row in summary.results if row.question != "task" or not row.calibrated]
     findings = []
@@ -114,6 +115,8 @@ def _describe_coupling(
         section.add_heading(f"Coupling in time, by {_WORDS[measure]}")
         pairs = summary.pairs[summary.pairs["measure"] == measure]
         figures.add_coupling(section, _WORDS[measure], tests, bands, regions, pairs)
+        if measure in summary.differences:
+            figures.add_differences(section, summary.differences[measure], bands, regions)
     section.findings[:0] = findings
     section.add_heading("Tests")
     section.add_text(wording.TEST_KEY)

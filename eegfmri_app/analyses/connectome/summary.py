@@ -22,6 +22,7 @@ from eegfmri_app.stats.shifts import drawn_p, family_p
 Runs = Sequence[Mapping[str, Any]]
 _SHIFTED = "EEG shifted in each run"
 _EXCHANGED = "bands exchanged within subjects"
+_RANDOM_EDGES = "edges drawn at random"
 _SCRAMBLED = "each window's eigenvectors scrambled"
 
 
@@ -29,6 +30,8 @@ _SCRAMBLED = "each window's eigenvectors scrambled"
 class Summary:
     coupling: dict[str, list[Coupling]]
     """For each measure, one for each band; adjusted for the task if there is one."""
+    differences: dict[str, bands.Differences]
+    """For each measure; empty if there is one band."""
     adjusted: bool
     results: list[Result]
     pairs: pd.DataFrame
@@ -64,18 +67,24 @@ class Tester:
     def summarise(self, other: pd.DataFrame | None = None) -> Summary:
         """`other` is a second study's table, on the same edges."""
         has_task = any(f"{MEASURES[0]}_adjusted" in run for runs in self.subjects for run in runs)
-        leading, plain, results = {}, {}, []
+        leading, plain, differences, results = {}, {}, {}, []
         for measure in MEASURES:
             leading[measure] = plain[measure] = self._coupling(measure, has_task, other)
             name = f"{measure}-taskAdjusted" if has_task else measure
             results += self._main_rows(name, leading[measure], "coupling")
             results += self._further_rows(name, leading[measure])
+            if len(self.bands) > 1:
+                excess = np.stack([test.excess for test in leading[measure]], 1)
+                differences[measure] = bands.differences(excess, self.orders, self.settings.edge_p)
+                results += self._band_rows(name, differences[measure])
             if has_task:
                 plain[measure] = self._coupling(measure, False, None)
                 results += self._main_rows(measure, plain[measure], "task")
         results += self._paper_rows(plain["information"], "task" if has_task else "coupling")
+        if other is not None:
+            results += self._paper_study_rows(leading["information"], other)
         pairs = pd.concat([self._pair_table(name, each) for name, each in leading.items()])
-        return Summary(leading, has_task, results, pairs)
+        return Summary(leading, differences, has_task, results, pairs)
 
     def _weights(self, runs: Runs) -> list[float]:
         windows = np.array([run["windows"] for run in runs])
@@ -146,38 +155,38 @@ class Tester:
         counts = self._by_band(tests, lambda t: inference.standard_counts(t.counts).max(axis=1))
         halves = self._by_band(tests, lambda test: test.halves_r)
         others = {b: r for b, r in self._by_band(tests, lambda t: t.other_r).items() if r.any()}
-        rows = [
+        return [
             *self._rows(f"pairs-{name}", "coupling", f"{_SHIFTED}, top edges picked again", counts),
             *self._rows(f"halves-{name}", "stability", _SHIFTED, halves),
             *self._rows(f"studies-{name}", "stability", _SHIFTED, others),
         ]
-        if len(tests) > 1:
-            excess, edge_p = np.stack([test.excess for test in tests], 1), self.settings.edge_p
-            anova = {"all bands": _sizes(bands.anova(excess, self.orders, edge_p))}
-            post_hoc = self._by_band(bands.post_hoc(excess, self.orders, edge_p), _sizes)
-            rows += self._rows(f"anova-{name}", "difference", _EXCHANGED, anova)
-            rows += self._rows(f"posthoc-{name}", "difference", _EXCHANGED, post_hoc)
-        return rows
+
+    def _band_rows(self, name: str, found: bands.Differences) -> list[Result]:
+        anova, post_hoc = {"all bands": _sizes(found.anova)}, self._by_band(found.post_hoc, _sizes)
+        return [
+            *self._rows(f"anova-{name}", "difference", _EXCHANGED, anova),
+            *self._rows(f"posthoc-{name}", "difference", _EXCHANGED, post_hoc),
+        ]
 
     def _bonferroni_rows(
-        self, test: str, question: Question, null: str, by_band: Sequence[Floats]
+        self, test: str, question: Question, null: str, by_band: Mapping[str, Floats]
     ) -> list[Result]:
         """From each band's corrected p-values. The statistic is the share of them that pass."""
-        count, targets = len(self.subjects), len(self.bands)
-        least = [(float(np.mean(p < ALPHA)), float(p.min())) for p in by_band]
+        count, targets = len(self.subjects), len(by_band)
+        least = [(float(np.mean(p < ALPHA)), float(p.min())) for p in by_band.values()]
         return [
             Result(test, band, question, null, False, count, share, p, min(p * targets, 1))
-            for band, (share, p) in zip(self.bands, least, strict=True)
+            for band, (share, p) in zip(by_band, least, strict=True)
         ]
 
     def _paper_rows(self, tests: list[Coupling], question: Question) -> list[Result]:
         raw = np.stack([test.raw for test in tests], axis=1)
         chance = [paper.random_edges_p(test.counts[0], self.pair_of) for test in tests]
-        corrected = [np.minimum(p * len(p), 1) for p in chance]
-        rows = self._bonferroni_rows("paper-pairs", question, "edges drawn at random", corrected)
+        corrected = self._by_band(chance, paper.bonferroni)
+        rows = self._bonferroni_rows("paper-pairs", question, _RANDOM_EDGES, corrected)
         if self.settings.scrambles:
             differences = (raw - self._scrambled()).swapaxes(0, 1)
-            edges = [paper.bonferroni_edges(band) for band in differences]
+            edges = self._by_band(list(differences), paper.bonferroni_edges)
             tuned = [paper.tuned_network(d, self.top, self.draws, self.rng) for d in differences]
             null = f"{_SCRAMBLED}; threshold tuned to {self.top} edges"
             rows += self._bonferroni_rows("paper-edge", question, _SCRAMBLED, edges)
@@ -190,6 +199,17 @@ class Tester:
             null += f"; threshold tuned to {size} edges"
             rows += self._rows("paper-posthoc", "difference", null, tuned_sizes, False)
         return rows
+
+    def _paper_study_rows(self, tests: list[Coupling], other: pd.DataFrame) -> list[Result]:
+        """Whether the top edges lie in other pairs of networks, on the edges that both have."""
+        shared, by_band = other["bold"].notna().to_numpy(), {}
+        pair_of = np.unique(self.pair_of[shared], return_inverse=True)[1]
+        for band, test in zip(self.bands, tests, strict=True):
+            if (column := f"information_top_{band}") in other:
+                theirs = other[column].to_numpy()[shared] > 0
+                p = paper.different_counts_p(test.top[shared], theirs, pair_of)
+                by_band[band] = paper.bonferroni(p)
+        return self._bonferroni_rows("paper-studies", "difference", _RANDOM_EDGES, by_band)
 
     def _scrambled(self) -> Floats:
         """(subjects, bands, edges)"""
@@ -227,6 +247,10 @@ def edge_columns(summary: Summary, band_names: Sequence[str]) -> pd.DataFrame:
                 f"{measure}_network_p_{band}": test.network.p,
                 f"{measure}_top_{band}": test.top.astype(int),
             }
+    for measure, found in summary.differences.items():
+        columns[f"{measure}_anova_p"] = found.anova.p
+        for band, post_hoc in zip(band_names, found.post_hoc, strict=True):
+            columns[f"{measure}_posthoc_p_{band}"] = post_hoc.p
     return pd.DataFrame(columns)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from eegfmri_app.analyses.connectome.settings import Settings
 from eegfmri_app.analyses.results import ALPHA, Result
+from eegfmri_app.analyses.wording import described
 
 TITLE = "Connectomes and their linked dynamics"
 PAPER = (
@@ -49,10 +50,6 @@ STUDY_COLUMNS = {
 }
 
 
-def described(columns: dict[str, str]) -> dict[str, Any]:
-    return {name: {"Description": text} for name, text in columns.items()}
-
-
 def edge_columns(settings: Settings) -> dict[str, Any]:
     columns = {
         "bold": "Pearson's r of the BOLD series.",
@@ -65,6 +62,8 @@ def edge_columns(settings: Settings) -> dict[str, Any]:
         "<measure>_p_<band>": "Its p, corrected over edges.",
         "<measure>_network_p_<band>": "p of the connected set that holds the edge.",
         "<measure>_top_<band>": "1 for the edges with the highest t.",
+        "<measure>_anova_p": "p of the connected set, if any, in which the bands differ.",
+        "<measure>_posthoc_p_<band>": "The same for this band exceeding the others.",
     }
     return {"Bands": settings.bands, **described(columns)}
 

@@ -10,6 +10,7 @@ from eegfmri_app.analyses.connectome import bands, dynamics, paper
 from eegfmri_app.analyses.connectome.participant import RunSeries, run_arrays, usable_windows
 from eegfmri_app.analyses.connectome.settings import Settings
 from eegfmri_app.analyses.connectome.summary import Tester as GroupTests
+from eegfmri_app.analyses.connectome.summary import edge_columns
 from eegfmri_app.analyses.regions import Regions
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.simulate.plants.connectivity_series import TR_S, planted_states, region_run
@@ -54,6 +55,8 @@ def test_shared_switching_is_found_on_the_planted_edges_and_in_the_planted_band(
     assert (found.network.p[PLANTED] < 0.05).mean() > 0.8
     assert (found.network.p[~PLANTED] < 0.05).mean() < 0.1
     assert PLANTED[found.top].all()
+    exceeding = edge_columns(summary, list(SETTINGS.bands))[f"{measure}_posthoc_p_planted"] < 0.05
+    assert exceeding[PLANTED].mean() > 0.5 > 5 * exceeding[~PLANTED].mean()
 
 
 def test_independent_switching_fools_the_papers_test_and_not_the_calibrated_ones():

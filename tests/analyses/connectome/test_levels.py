@@ -80,4 +80,5 @@ def test_independent_switching_is_not_coupled_and_uncovered_regions_are_left_out
     assert "run-2 was left out" in reason and "survive scrubbing" in reason
     # The second study holds the same recordings, so its p-values mean nothing here.
     assert results.loc["studies-correlation", "statistic"].abs().max() < 0.3
+    assert not results.loc["paper-studies", "calibrated"].any()
     assert read_written_table(group.path(outputs.STUDIES))["eeg"].min() > 0.99
