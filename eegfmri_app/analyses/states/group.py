@@ -15,6 +15,7 @@ from eegfmri_app.analyses.states.runs import MODALITIES, StateRun, read_run
 from eegfmri_app.analyses.states.settings import Settings
 from eegfmri_app.analyses.states.summary import Summary, Tester, best_of_each
 from eegfmri_app.analyses.stored import stored_runs
+from eegfmri_app.analyses.wording import ABREU, described
 from eegfmri_app.bids.writing import write_table
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.report.section import ReportSection
@@ -22,7 +23,7 @@ from eegfmri_app.stats.signflip import LEAST_SUBJECTS
 
 
 def run_group(group: Group, settings: Settings) -> None:
-    section = ReportSection("states", wording.TITLE, references=[wording.PAPER])
+    section = ReportSection("states", wording.TITLE, references=[ABREU])
     subjects, regions = _read(group, section)
     try:
         summary = Tester(subjects, settings, group.permutations, group.rng("states")).summarise()
@@ -86,8 +87,7 @@ def _write(
     for name, table in weights.items():
         time = {"Description": "The window's centre, from the first volume's onset.", "Units": "s"}
         write_table(group.path(outputs.WEIGHTS, modality=name), table, {"time": time})
-    sidecar = {name: {"Description": text} for name, text in wording.MATCH_COLUMNS.items()}
-    write_table(group.path(outputs.MATCHES), summary.matches, sidecar)
+    write_table(group.path(outputs.MATCHES), summary.matches, described(wording.MATCH_COLUMNS))
     searches = pd.concat([_search_table(*each) for each in summary.states.items()])
     bic = {"Description": "Mean over the inner validation folds, less that of no dictionary."}
     write_table(group.path(outputs.SEARCH), searches, {"bic": bic})
@@ -105,6 +105,13 @@ def _cautions(summary: Summary, settings: Settings, subjects: int) -> list[str]:
     for name in MODALITIES:
         if (most := max(summary.states[name].search.counts)) < max(settings.counts):
             cautions.append(f"The {wording.NAMES[name]} has windows enough for only {most} states.")
+    targets = {row.target.partition(", ")[2] for row in summary.results if row.test == "task-bold"}
+    untested = [name for name in settings.contrasts if f"contrast {name}" not in targets]
+    if targets and untested:
+        cautions.append(
+            "These contrasts were left out, since they weight no trial type, or one that these "
+            f"runs lack: {', '.join(untested)}."
+        )
     return cautions
 
 
@@ -117,19 +124,15 @@ def _findings(summary: Summary) -> list[str]:
             f"Matched BOLD and EEG states {verdict} at the same times "
             f"(mean r = {summary.matches['timing_r'].mean():.2f}, p = {timing.p:.2g})."
         )
-    counts = [
-        f"{sum(r.p < ALPHA for r in summary.results if r.test == f'state-{name}')} of the "
-        f"{len(summary.states[name].main.atoms)} {wording.NAMES[name]} states"
-        for name in MODALITIES
-    ]
+    passing = sum(row.p < ALPHA for row in summary.results if row.test == "state-bold")
     match = first["match"]
     more = "more" if match.p < ALPHA else "not clearly more"
-    findings.append(
-        f"{' and '.join(counts)} explain more than any does in stationary surrogates, which "
-        "brief bursts can cause as well as lasting states. The best pair "
-        f"matches at r = {match.statistic:.2f}, which is {more} "
-        f"than those surrogates give (p = {match.p:.2g})."
-    )
+    findings += [
+        f"{passing} of the {len(summary.states['bold'].main.atoms)} BOLD states explain more than "
+        "any does in stationary data. The EEG's have no calibrated test of this.",
+        f"The best pair of a BOLD and an EEG state is {more} alike than by chance "
+        f"(r = {match.statistic:.2f}, p = {match.p:.2g}).",
+    ]
     return findings
 
 

@@ -18,6 +18,7 @@ from eegfmri_app.analyses.states.figures import add_static
 from eegfmri_app.analyses.states.runs import StateRun, read_run, windowings
 from eegfmri_app.analyses.states.settings import Settings
 from eegfmri_app.analyses.strength import PERIOD_S, Strength, strength_by_second
+from eegfmri_app.analyses.wording import ABREU
 from eegfmri_app.arrays import Floats, Ints
 from eegfmri_app.bids.writing import write_arrays
 from eegfmri_app.errors import UnsupportedError
@@ -36,7 +37,7 @@ _FILTER_MARGIN_S = 0.25
 
 
 def run_participant(member: Member, settings: Settings) -> None:
-    section = ReportSection("states", wording.TITLE, references=[wording.PAPER])
+    section = ReportSection("states", wording.TITLE, references=[ABREU])
     done = each_run(member.runs, lambda run: _run(member, run, settings, section), section)
     regions = Regions.of(load_atlas(settings.atlas))
     kept, _ = common_regions([regions], {run.name: arrays["covered"] for run, arrays in done})

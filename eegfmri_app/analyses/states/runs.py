@@ -63,6 +63,19 @@ class StateRun:
         )
 
 
+def task_models(
+    events: pd.DataFrame, contrasts: Mapping[str, Mapping[str, float]]
+) -> dict[str, Mapping[str, float]]:
+    """Weights of trial types by name: each type if they are few, and the contrasts that fit."""
+    types = trial_types(events)
+    singles = {name: {name: 1.0} for name in types if 1 < len(types) <= MOST_TYPES}
+    return singles | {
+        f"contrast {name}": weights
+        for name, weights in contrasts.items()
+        if any(weights.values()) and set(weights) <= set(types)
+    }
+
+
 def read_run(run: AlignedRun, arrays: Mapping[str, Any], kept: Bools) -> StateRun:
     """In the `kept` regions of the atlas."""
     series = {"bold": Series(arrays["bold"], arrays["bold_usable"], run.tr_s, run.reference_time_s)}

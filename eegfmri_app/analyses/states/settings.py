@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from eegfmri_app.settings.atlas import AtlasSettings
-from eegfmri_app.settings.base import GROUP_ONLY, Band, Section
+from eegfmri_app.settings.base import GROUP_ONLY, Band, Label, Section
 from eegfmri_app.settings.mri import DenoiseSettings
 from eegfmri_app.settings.sources import InverseSettings
 
@@ -54,6 +54,12 @@ class Settings(Section):
         ge=0,
         le=20,
         description="How long after the EEG's a state is expected in the BOLD.",
+        json_schema_extra=GROUP_ONLY,
+    )
+    contrasts: dict[Label, dict[str, float]] = Field(
+        {},
+        description="Contrasts that the states' weights are tested against, besides each trial "
+        "type and all together: { facesOverHouses = { face = 1, house = -1 } }.",
         json_schema_extra=GROUP_ONLY,
     )
     surrogates: int | None = Field(

@@ -9,13 +9,12 @@ import pandas as pd
 from eegfmri_app.analyses.results import ALPHA, Question, Result
 from eegfmri_app.analyses.states import nulls, timing
 from eegfmri_app.analyses.states.learning import Plan, States, find_states, match_states
-from eegfmri_app.analyses.states.runs import MODALITIES, MOST_TYPES, StateRun, windowings
+from eegfmri_app.analyses.states.runs import MODALITIES, StateRun, task_models, windowings
 from eegfmri_app.analyses.states.settings import Settings
 from eegfmri_app.arrays import Floats
 from eegfmri_app.stats.matching import pearson
 from eegfmri_app.stats.shifts import drawn_p, family_p
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS
-from eegfmri_app.stats.stimulus import trial_types
 from eegfmri_app.stats.windows import window_means
 
 _STATIONARY = "same phases added to all regions; search redone"
@@ -167,24 +166,26 @@ class Tester:
         return rows, timing.mean_r(subjects)[1:]
 
     def _task(self, name: str) -> list[Result]:
-        """Each state's weights against all events together, and against each trial type."""
+        """Each state's weights against all events together, each trial type and each contrast."""
         subjects = [[run for run in runs if run.events is not None] for runs in self.subjects]
         events = pd.concat([run.events for runs in subjects for run in runs])
-        types = trial_types(events) if 1 < len(trial_types(events)) <= MOST_TYPES else []
+        models = task_models(events, self.settings.contrasts)
+        mixing = pd.DataFrame(list(models.values())).fillna(0.0)
         coder, pooled = self._coder(name), []
 
         def shifted(run: StateRun) -> timing.Shifted:
             series = run.series[name]
             circle = coder.circle(series, coder.centres_s(series))
-            model = window_means(run.regressors(name, types), circle.windows)
+            every, each = np.split(run.regressors(name, list(mixing.columns)), [1], axis=1)
+            model = window_means(np.hstack([every, each @ mixing.to_numpy().T]), circle.windows)
             model, weights = np.repeat(model, len(coder.atoms), 1), coder.weights(series, circle)
-            weights, ok = np.tile(weights, 1 + len(types)), circle.complete & circle.inside
+            weights, ok = np.tile(weights, 1 + len(models)), circle.complete & circle.inside
             pooled.append(np.stack([model[ok], weights[ok]]))
             return timing.shifted_correlations(model, ok, weights, circle.complete)
 
         by_subject = [[shifted(run) for run in runs] for runs in subjects if runs]
         t = timing.shift_t(by_subject, self.draws, self.rng)
-        targets = [f"{s}, {kind}" for kind in ("all events", *types) for s in _named(coder.atoms)]
+        targets = [f"{s}, {kind}" for kind in ("all events", *models) for s in _named(coder.atoms)]
         size = np.abs(t)
         columns = (t[0], drawn_p(size[0], size[1:]), family_p(size[0], size[1:]))
         rows = self._rows(f"task-{name}", "task", "weights shifted in each run", targets, *columns)

@@ -3,11 +3,6 @@
 from eegfmri_app.analyses.states.settings import Settings
 
 TITLE = "Connectivity states"
-PAPER = (
-    "Abreu R, Simões M, Castelo-Branco M (2020). Pushing the limits of EEG: estimation of "
-    "large-scale functional brain networks and their dynamics validated by simultaneous fMRI. "
-    "Front Neurosci 14:323. doi:10.3389/fnins.2020.00323"
-)
 NAMES = {"bold": "BOLD", "eeg": "EEG", "noise": "noise"}
 WHY_THEY_DIFFER = (
     "The paper's null gives each edge phases of its own, which destroys the covariance that edges "

@@ -136,8 +136,14 @@ def test_states_that_follow_a_task_are_reported_as_task_and_not_as_coupling():
         bold = Series(series(np.roll(busy, 5)[1::2]), np.ones(320, bool), 2.0, 1.0)
         eeg = Series(series(busy), np.ones(640, bool), 1.0, 0.5)
         subjects.append([state_run(bold, eeg, events=events, adjusted_bold=bold.values)])
-    settings = SETTINGS.model_copy(update={"surrogates": 1, "paper_surrogates": 0})
+    contrasts = {"less": {"go": -1}, "other": {"go": 1, "stop": -1}}
+    settings = SETTINGS.model_copy(
+        update={"surrogates": 1, "paper_surrogates": 0, "contrasts": contrasts}
+    )
     results = GroupTests(subjects, settings, 199, rng).summarise().results
+    t = {row.target: row.statistic for row in results if row.test == "task-bold"}
+    assert t["state 1, contrast less"] == pytest.approx(-t["state 1, all events"])
+    assert "state 1, contrast other" not in t
     p = least_p(results)
     assert (p[["task-bold", "task-eeg", "pair-timing"]] < 0.05).all()
     assert (p[["timing-taskAdjusted", "pair-timing-taskAdjusted"]] > 0.05).all()
