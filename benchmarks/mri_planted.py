@@ -28,9 +28,9 @@ from eegfmri_app.resources.templates import DEFAULT_SPACE, load_target, load_tem
 from eegfmri_app.settings.mri import DenoiseSettings, MriSettings
 from eegfmri_app.steps.anatomy import load_mapping
 from eegfmri_app.steps.bold import preprocess_bold
-from eegfmri_app.steps.bold_files import open_image, read_series, read_volume, volumes_of
 from eegfmri_app.steps.bold_placement import place
 from eegfmri_app.steps.confounds import compute_confounds
+from eegfmri_app.steps.images import open_image, read_series, read_volume, volumes_of
 from eegfmri_app.steps.records import BoldWithMotion
 
 READOUT_S, ECHO_GAP_S = 0.028, 0.007
@@ -161,7 +161,7 @@ class Bench:
         bold = self.placement.images["BOLD"]
         for shift_mm in (0, 2, 4, 6):
             shift = nib.affines.from_matvec(np.eye(3), np.full(3, shift_mm / np.sqrt(3)))
-            placed = coregister.Tissues(
+            placed = coregister.TissueShares(
                 *(part.moved(shift).averaged_on(bold) for part in tissues.parts)
             )
             print(f"BOLD off by {shift_mm} mm: fit {coregister.tissue_fit(bold, placed):.2f}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from eegfmri_app.bids.records import BoldFiles, ImageFile
 from eegfmri_app.resources.templates import DEFAULT_SPACE
 from eegfmri_app.steps.anatomy import preprocess_anatomy
-from eegfmri_app.steps.bold_files import count_volumes
+from eegfmri_app.steps.images import count_volumes
 from eegfmri_app.steps.records import Anatomy
 
 DATA = Path(os.environ.get("EEGFMRI_TEST_DATA", Path(__file__).parents[2] / "shared")) / "data"

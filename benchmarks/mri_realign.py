@@ -18,7 +18,7 @@ from eegfmri_app.arrays import Floats
 from eegfmri_app.mri import itk
 from eegfmri_app.mri.grids import Volume
 from eegfmri_app.mri.realign import Realigner, make_reference, rigid_matrix, rigid_parameters
-from eegfmri_app.steps.bold_files import open_image, volumes_of
+from eegfmri_app.steps.images import open_image, volumes_of
 
 MM_AND_DEGREES = np.array([1, 1, 1, *[180 / np.pi] * 3])
 

@@ -12,7 +12,7 @@ from eegfmri_app.analyses.results import ALPHA
 STUDIES, MOST_RATE = 200, 0.065
 FURTHER_STUDIES, MOST_FURTHER_RATE = 1000, 0.068
 FIRST_FURTHER_SEED = 10_000
-_ADJUSTED = r", task[ -]adjusted|, task regressed out|-taskAdjusted"
+_ADJUSTED = r", task adjusted|-taskAdjusted"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from eegfmri_app.arrays import Bools, Floats
-from eegfmri_app.mri.coregister import Tissues
+from eegfmri_app.mri.coregister import TissueShares
 from eegfmri_app.mri.denoise import MOTION, filter_terms
 from eegfmri_app.mri.realign import HEAD_RADIUS_MM
 
@@ -26,7 +26,7 @@ class Compartments:
     edge: Bools
 
     @classmethod
-    def of(cls, own: Tissues, template: Tissues, mask: Bools) -> "Compartments":
+    def of(cls, own: TissueShares, template: TissueShares, mask: Bools) -> "Compartments":
         """From the subject's and the template's tissues on the BOLD grid.
 
         Both must agree on white matter and ventricles, and white matter is eroded, so that

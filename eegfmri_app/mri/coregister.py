@@ -16,7 +16,7 @@ _CLEARLY_RIGHT = 0.45
 
 
 @dataclass(frozen=True)
-class Tissues:
+class TissueShares:
     """The share of each voxel that is grey matter, white matter and CSF, on one grid."""
 
     gm: Volume
@@ -24,7 +24,7 @@ class Tissues:
     csf: Volume
 
     @classmethod
-    def from_labels(cls, labels: Volume, voxel_mm: float = 2.0) -> "Tissues":
+    def from_labels(cls, labels: Volume, voxel_mm: float = 2.0) -> "TissueShares":
         outline = labels.points(labels.data > 0)[::11]
         grid = box(outline, voxel_mm, margin_mm=16)
         labels = labels.on(box(outline, float(labels.voxel_mm.min()), margin_mm=4), order=0)
@@ -51,7 +51,7 @@ class Registration:
     fit: float
 
 
-def to_anatomy(reference: Volume, t1w: Volume, tissues: Tissues, seed: int) -> Registration:
+def to_anatomy(reference: Volume, t1w: Volume, tissues: TissueShares, seed: int) -> Registration:
     """The rigid registration with the best fit, from the headers' position or from a search.
 
     A search finds a T1w from another visit; the headers place a slab too thin to search with.
@@ -72,11 +72,11 @@ def to_anatomy(reference: Volume, t1w: Volume, tissues: Tissues, seed: int) -> R
             continue
         matrix = itk.refine_linear(fixed, grown(mask, 6), moving, start, "Rigid", seed)
         placed = [part.moved(np.linalg.inv(matrix)).averaged_on(fixed) for part in tissues.parts]
-        results.append(Registration(matrix, tissue_fit(fixed, Tissues(*placed))))
+        results.append(Registration(matrix, tissue_fit(fixed, TissueShares(*placed))))
     return max(results, key=lambda result: result.fit, default=Registration(found, 0.0))
 
 
-def to_template(reference: Volume, target: Target, tissues: Tissues, seed: int) -> Mapping:
+def to_template(reference: Volume, target: Target, tissues: TissueShares, seed: int) -> Mapping:
     """From the template's world to the reference's, for a subject with no T1w."""
     fixed, head = _prepared(reference)
     candidates = poses(range(-40, 41, 10), (1.0, 1.08, 1.17))
@@ -101,7 +101,7 @@ def to_fieldmap(reference: Volume, magnitude: Volume, start: Floats, seed: int) 
     )
 
 
-def tissue_fit(reference: Volume, tissues: Tissues) -> float:
+def tissue_fit(reference: Volume, tissues: TissueShares) -> float:
     """How well tissues on the reference's grid explain its detail inside the brain.
 
     The brain's outline is left out: it matches well enough even when all inside it is wrong.

@@ -12,7 +12,7 @@ from eegfmri_app.mri.grids import Volume, transform
 
 
 @dataclass(frozen=True)
-class Sampler:
+class Resampler:
     """Reads raw volumes at fixed places in the head, however it moved and was distorted."""
 
     reference: Volume

@@ -76,12 +76,12 @@ class Mapping:
         shifts = self.sources_of(points) - transform(back, points)
         return Mapping(back, shifts.reshape(*grid.data.shape, 3), grid.affine)
 
-    def pull(self, volume: Volume, grid: Volume, order: int = 1) -> Volume:
+    def pull(self, volume: Volume, grid: Volume) -> Volume:
         """At each voxel of `grid`, the value of `volume` where that voxel maps to."""
         points = grid.points()
         # In blocks, since the intermediates for a 1 mm head would take gigabytes.
         blocks = np.array_split(points, 1 + len(points) // 2_000_000)
-        return grid.holding(np.concatenate([volume.sample(self(part), order) for part in blocks]))
+        return grid.holding(np.concatenate([volume.sample(self(part)) for part in blocks]))
 
 
 def _affine_shifts(affine: Floats, grid: Volume) -> Floats:
@@ -95,15 +95,3 @@ class Warp:
 
     points_to_t1w: Mapping
     points_to_template: Mapping
-
-    def image_to_t1w(
-        self, image: nib.Nifti1Image, like: nib.Nifti1Image, order: int = 1
-    ) -> nib.Nifti1Image:
-        """A template-space image on the grid of `like`. Use order 0 for labels."""
-        return self.points_to_template.pull(Volume.of(image), Volume.of(like), order).image()
-
-    def image_to_template(
-        self, image: nib.Nifti1Image, like: nib.Nifti1Image, order: int = 1
-    ) -> nib.Nifti1Image:
-        """A T1w-space image on the grid of `like`. Use order 0 for labels."""
-        return self.points_to_t1w.pull(Volume.of(image), Volume.of(like), order).image()

@@ -9,7 +9,7 @@ from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.mri.anatomy import WM, AnatomyFit, Target
 from eegfmri_app.mri.checks import MIN_WARP_FIT, Check
 from eegfmri_app.mri.confounds import Compartments
-from eegfmri_app.mri.coregister import Tissues
+from eegfmri_app.mri.coregister import TissueShares
 from eegfmri_app.mri.grids import Volume
 from eegfmri_app.report.mri_figures import carpet, overlay
 from eegfmri_app.report.section import ReportSection
@@ -103,7 +103,7 @@ def imported_bold_section(source: str, space: str, anatomy_note: str) -> ReportS
 
 
 def add_registration(
-    section: ReportSection, images: Mapping[str, Volume], tissues: Tissues, check: Check
+    section: ReportSection, images: Mapping[str, Volume], tissues: TissueShares, check: Check
 ) -> None:
     """A figure and a number, and a call for attention if the registration failed."""
     if check.fit < check.least:

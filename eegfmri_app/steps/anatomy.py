@@ -15,13 +15,13 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.mri import anatomy as numerics
 from eegfmri_app.mri.anatomy import AnatomyFit, Target
 from eegfmri_app.mri.checks import MIN_WARP_FIT
-from eegfmri_app.mri.coregister import Tissues
+from eegfmri_app.mri.coregister import TissueShares
 from eegfmri_app.mri.grids import Volume, box
 from eegfmri_app.mri.warps import Mapping, Warp
 from eegfmri_app.report import mri as report
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.resources.templates import load_target, load_template
-from eegfmri_app.steps.bold_files import blaming, read_volume
+from eegfmri_app.steps.images import blaming, read_volume
 from eegfmri_app.steps.records import Anatomy
 
 _BRAIN_ML = (700, 2500)
@@ -106,20 +106,20 @@ def load_mapping(anatomy: Anatomy) -> Mapping:
     return Mapping.from_image(nib.load(anatomy.to_template))
 
 
-def template_tissues(grid: Volume) -> Tissues:
+def template_tissues(grid: Volume) -> TissueShares:
     """The template's tissues on a grid in its world."""
     template = load_template()
     gm, wm, brain = (
         Volume.of(image).averaged_on(grid) for image in (template.gm, template.wm, template.mask)
     )
-    return Tissues(gm, wm, grid.holding(np.maximum(brain.data - gm.data - wm.data, 0)))
+    return TissueShares(gm, wm, grid.holding(np.maximum(brain.data - gm.data - wm.data, 0)))
 
 
-def warped_tissues(anatomy: Anatomy, grid: Volume) -> Tissues:
+def warped_tissues(anatomy: Anatomy, grid: Volume) -> TissueShares:
     """The subject's tissues on a grid in the template's world."""
     mapping = load_mapping(anatomy)
-    own = Tissues.from_labels(read_volume(anatomy.tissues))
-    return Tissues(*(mapping.pull(part, grid) for part in own.parts))
+    own = TissueShares.from_labels(read_volume(anatomy.tissues))
+    return TissueShares(*(mapping.pull(part, grid) for part in own.parts))
 
 
 def _read_heads(t1w: Sequence[ImageFile]) -> tuple[list[Volume], list[Path], list[str]]:

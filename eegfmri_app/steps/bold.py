@@ -17,14 +17,14 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.mri.denoise import MOTION
 from eegfmri_app.mri.grids import Volume
 from eegfmri_app.mri.realign import Realigner, make_reference, rigid_parameters
-from eegfmri_app.mri.resample import Sampler, combine_echoes
+from eegfmri_app.mri.resample import Resampler, combine_echoes
 from eegfmri_app.mri.timing import SliceTiming, count_non_steady
 from eegfmri_app.report import mri as report
 from eegfmri_app.settings.mri import MriSettings
-from eegfmri_app.steps.bold_files import blaming, count_volumes, open_image, volumes_of
 from eegfmri_app.steps.bold_output import GriddedRun, output_region, save_bold
 from eegfmri_app.steps.bold_placement import place
 from eegfmri_app.steps.bold_sidecar import read_acquisition, read_echo_time
+from eegfmri_app.steps.images import blaming, count_volumes, open_image, volumes_of
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion
 
 FEWEST_STEADY_VOLUMES = 3
@@ -65,9 +65,9 @@ def preprocess_bold(
     region = output_region()
     distortion = placement.correction.distortion if placement.correction else None
     points = placement.template_to_reference(region.points(region.data))
-    covered = Sampler(movement.reference, points, distortion).covered(movement.matrices)
+    covered = Resampler(movement.reference, points, distortion).covered(movement.matrices)
     region.data[region.data.copy()] = covered
-    sampler = Sampler(movement.reference, points[covered], distortion)
+    sampler = Resampler(movement.reference, points[covered], distortion)
     echoes = _resampled(bold, sampler, movement, slices if corrected else None, non_steady)
     steady = np.arange(len(movement.matrices)) >= non_steady
     series = combine_echoes(echoes, factors, steady) if len(factors) > 1 else next(echoes)
@@ -142,7 +142,7 @@ def _echo_factors(bold: BoldFiles, settings: MriSettings) -> list[float]:
 
 def _resampled(
     bold: BoldFiles,
-    sampler: Sampler,
+    sampler: Resampler,
     movement: Movement,
     slices: SliceTiming | None,
     non_steady: int,

@@ -16,7 +16,7 @@ from eegfmri_app.mri.resample import temporal_snr
 from eegfmri_app.report import mri as report
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.resources.templates import GRID_MM, load_template
-from eegfmri_app.steps.bold_files import write_series
+from eegfmri_app.steps.images import write_series
 from eegfmri_app.steps.records import BoldWithMotion
 
 # Darker voxels than this share of the level around them are dropout, or not brain.

@@ -11,12 +11,12 @@ from eegfmri_app.errors import DataError
 from eegfmri_app.mri import coregister
 from eegfmri_app.mri.anatomy import Target
 from eegfmri_app.mri.checks import Check
-from eegfmri_app.mri.coregister import Tissues
+from eegfmri_app.mri.coregister import TissueShares
 from eegfmri_app.mri.grids import Volume, flattened, transform
 from eegfmri_app.resources.templates import load_target
 from eegfmri_app.steps.anatomy import load_mapping, template_tissues
-from eegfmri_app.steps.bold_files import read_volume
 from eegfmri_app.steps.fieldmap import Correction, estimate_distortion
+from eegfmri_app.steps.images import read_volume
 from eegfmri_app.steps.records import Anatomy
 
 # A fit that falls by more than this after the correction points to a wrong sign or readout time.
@@ -29,7 +29,7 @@ class Placement:
     check: Check
     images: dict[str, Volume]
     """For the report, by title, in the world of `tissues`."""
-    tissues: Tissues
+    tissues: TissueShares
     correction: Correction | None = None
     flags: tuple[str, ...] = ()
 
@@ -69,7 +69,7 @@ def place(
 
 def _by_anatomy(reference: Volume, anatomy: Anatomy, seed: int) -> Placement:
     t1w, mapping = read_volume(anatomy.t1w), load_mapping(anatomy)
-    tissues = Tissues.from_labels(read_volume(anatomy.tissues))
+    tissues = TissueShares.from_labels(read_volume(anatomy.tissues))
     found = coregister.to_anatomy(reference, t1w, tissues, seed)
     back = np.linalg.inv(found.matrix)
     return Placement(

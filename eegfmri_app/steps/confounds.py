@@ -22,8 +22,8 @@ from eegfmri_app.report import mri as report
 from eegfmri_app.resources.templates import GRID_MM
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps.anatomy import template_tissues, warped_tissues
-from eegfmri_app.steps.bold_files import read_series, read_volume
 from eegfmri_app.steps.confounds_physio import Physiology, physiology
+from eegfmri_app.steps.images import read_series, read_volume
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion, CleanEeg, Confounds, VolumeTiming
 
 _MOST_CENSORED_SHARE = 0.2

@@ -14,8 +14,8 @@ from eegfmri_app.mri.coregister import to_fieldmap
 from eegfmri_app.mri.distortion import Distortion, Readout
 from eegfmri_app.mri.grids import Volume
 from eegfmri_app.mri.opposed import field_from_opposed
-from eegfmri_app.steps.bold_files import open_image, read_volume, volumes_of
 from eegfmri_app.steps.bold_sidecar import read_echo_time, read_readout
+from eegfmri_app.steps.images import open_image, read_volume, volumes_of
 
 _HZ_PER_UNIT = {"hz": 1.0, "rad/s": 1 / (2 * np.pi), "t": 42.577e6}
 

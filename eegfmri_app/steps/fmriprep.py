@@ -18,15 +18,15 @@ from eegfmri_app.mri.checks import Check
 from eegfmri_app.mri.coregister import tissue_fit
 from eegfmri_app.mri.denoise import MOTION
 from eegfmri_app.mri.grids import Volume
-from eegfmri_app.mri.resample import Sampler
+from eegfmri_app.mri.resample import Resampler
 from eegfmri_app.report import mri as report
 from eegfmri_app.resources.templates import DEFAULT_SPACE, GRID_MM, load_target
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps.anatomy import save_anatomy, template_tissues, warped_tissues
 from eegfmri_app.steps.bold import FEWEST_STEADY_VOLUMES
-from eegfmri_app.steps.bold_files import blaming, count_volumes, read_volume, volumes_of
 from eegfmri_app.steps.bold_output import GriddedRun, output_region, save_bold
 from eegfmri_app.steps.bold_sidecar import Acquisition, read_acquisition
+from eegfmri_app.steps.images import blaming, count_volumes, read_volume, volumes_of
 from eegfmri_app.steps.records import Anatomy, BoldWithMotion
 
 
@@ -69,7 +69,7 @@ def import_bold(
     blur_mm = first.antialias_mm(GRID_MM)
     stream = (first.holding(data).blurred(blur_mm).data for data in volumes_of(found.bold))
     still = np.broadcast_to(np.eye(4), (volumes, 4, 4))
-    series = Sampler(first, region.points(region.data)).series(stream, still)
+    series = Resampler(first, region.points(region.data)).series(stream, still)
 
     mean = np.zeros(region.data.shape, np.float32)
     mean[region.data] = series[non_steady:].mean(axis=0)

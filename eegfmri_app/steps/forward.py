@@ -13,6 +13,7 @@ from eegfmri_app.bids.naming import Entities, stem
 from eegfmri_app.bids.outputs import eeg as eeg_outputs
 from eegfmri_app.bids.outputs import sources as outputs
 from eegfmri_app.bids.writing import read_written_table, write_arrays, write_table
+from eegfmri_app.eeg.channels import electrode_positions
 from eegfmri_app.errors import DataError
 from eegfmri_app.report.sources import forward_section
 from eegfmri_app.resources import conductivity, surface
@@ -114,7 +115,7 @@ def _template(settings_json: str) -> Head:
 
 
 def _montage(info: mne.Info, measured: bool, name: str) -> Montage:
-    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    positions = electrode_positions(info)
     lost = ~np.isfinite(positions).all(1) | ~positions.any(1)
     if lost.any():
         raise DataError(

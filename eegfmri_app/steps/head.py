@@ -25,11 +25,11 @@ from eegfmri_app.sources.shells import Shells
 from eegfmri_app.sources.tissues import Tissues, fill_shells
 from eegfmri_app.steps import head_labels
 from eegfmri_app.steps.anatomy import load_warp
-from eegfmri_app.steps.bold_files import read_volume
 from eegfmri_app.steps.head_files import HeadModel, write_head
 from eegfmri_app.steps.head_labels import LabelTable
 from eegfmri_app.steps.head_surfaces import SurfaceFiles, find_surfaces, read_surfaces
 from eegfmri_app.steps.head_template import place_sources, warped_shells
+from eegfmri_app.steps.images import read_volume
 from eegfmri_app.steps.records import Anatomy
 
 

@@ -19,8 +19,8 @@ from eegfmri_app.resources.templates import DEFAULT_SPACE, load_target
 from eegfmri_app.settings.sources import HeadSettings
 from eegfmri_app.sources.shells import SCALP, Shells
 from eegfmri_app.sources.tissues import Tissues, tabulate
-from eegfmri_app.steps.bold_files import blaming, read_volume
 from eegfmri_app.steps.forward_cache import cached
+from eegfmri_app.steps.images import blaming, read_volume
 
 LEAST_BRAIN_DICE = 0.8
 _MARGIN_MM = 20.0

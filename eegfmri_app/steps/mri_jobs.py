@@ -16,9 +16,9 @@ from eegfmri_app.resources.templates import DEFAULT_SPACE, require_space
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps.anatomy import preprocess_anatomy
 from eegfmri_app.steps.bold import preprocess_bold
-from eegfmri_app.steps.bold_files import open_image
 from eegfmri_app.steps.confounds import compute_confounds
 from eegfmri_app.steps.fmriprep import import_anatomy, import_bold
+from eegfmri_app.steps.images import open_image
 
 # One resampled volume in single precision.
 _VOLUME_GB = 80_000 * 4 / 1e9

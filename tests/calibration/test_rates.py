@@ -50,7 +50,7 @@ def test_the_family_wise_rate_is_held_to_the_rule(first, further, verdict):
 
 def test_with_a_task_only_the_adjusted_form_counts_as_a_null():
     plain = studies(10, 10, "task", question="task")
-    adjusted = studies(10, 1, "task", test=f"{TEST}, task regressed out")
+    adjusted = studies(10, 1, "task", test=f"{TEST}, task adjusted")
     rows = pd.concat([plain, adjusted, studies(10, 0), studies(4, 3, "coupled")], ignore_index=True)
     (test,) = measure("power", rows)
     assert (test.first.studies, test.first.family) == (20, 0.05)

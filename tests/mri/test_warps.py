@@ -8,7 +8,7 @@ from scipy import ndimage
 from eegfmri_app.mri import itk
 from eegfmri_app.mri.anatomy import conform
 from eegfmri_app.mri.grids import Volume, box
-from eegfmri_app.mri.resample import Sampler
+from eegfmri_app.mri.resample import Resampler
 from eegfmri_app.mri.warps import Mapping
 from tests.mri_data import MARKER_MNI, blob, scan, scanner_grid, to_head, true_mapping
 
@@ -51,7 +51,7 @@ def test_left_stays_left_in_all_48_axis_orders():
     left, right = to_head(np.array([MARKER_MNI, MARKER_MNI * [-1, 1, 1]]))
     for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
         stored = Volume.of(marked.as_reoriented(np.column_stack([order, signs])))
-        bold = Sampler(stored, np.array([left, right])).series([stored.data], np.eye(4)[None])[0]
+        bold = Resampler(stored, np.array([left, right])).series([stored.data], np.eye(4)[None])[0]
         for values in (bold, conform(stored).sample(np.array([left, right]))):
             assert values[0] > 5 * values[1]
         seen_by_itk = itk.as_itk(stored)

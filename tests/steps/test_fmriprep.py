@@ -18,7 +18,7 @@ from eegfmri_app.report.section import load_sections
 from eegfmri_app.settings.mri import MriSettings
 from eegfmri_app.steps import mri_jobs
 from eegfmri_app.steps.anatomy import load_warp
-from eegfmri_app.steps.bold_files import read_series, read_volume
+from eegfmri_app.steps.images import read_series, read_volume
 from tests.mri_data import MARKER_MNI, POSE, contrasts, noisy, save, scan, scanner_grid, to_head
 
 SPACE, VOLUMES = "MNI152NLin2009cAsym", 24

@@ -9,7 +9,7 @@ from eegfmri_app.mri.realign import rigid_matrix
 from eegfmri_app.report.section import ReportSection, load_sections
 from eegfmri_app.resources.templates import DEFAULT_SPACE, load_target, load_template
 from eegfmri_app.steps.anatomy import load_warp, preprocess_anatomy, save_anatomy
-from eegfmri_app.steps.bold_files import read_volume
+from eegfmri_app.steps.images import read_volume
 from tests.mri_data import MARKER_MNI, blob, noisy, save, scan, scanner_grid, to_head, to_mni
 
 GRID = scanner_grid(2.5, (190, 240, 250), tilt=-0.1, centre_mni=(0, -16, -10))
@@ -44,12 +44,9 @@ def test_the_planted_warp_is_found_in_both_directions(preprocessed):
 
 def test_images_keep_their_side_through_the_warp(preprocessed):
     warp, grid = load_warp(preprocessed), GRID.at(4.0)
-    in_template = warp.image_to_template(
-        grid.holding(blob(grid, MARKER_MNI)).image(), BRAIN.image()
-    )
-    in_t1w = warp.image_to_t1w(in_template, grid.image())
-    for image, expected in ((in_template, MARKER_MNI), (in_t1w, to_head(MARKER_MNI[None])[0])):
-        volume = Volume.of(image)
+    in_template = warp.points_to_t1w.pull(grid.holding(blob(grid, MARKER_MNI)), BRAIN)
+    in_t1w = warp.points_to_template.pull(in_template, grid)
+    for volume, expected in ((in_template, MARKER_MNI), (in_t1w, to_head(MARKER_MNI[None])[0])):
         assert volume.points()[volume.data.argmax()] == pytest.approx(expected, abs=3.1)
 
 

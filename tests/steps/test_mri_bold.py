@@ -13,11 +13,11 @@ from eegfmri_app.report.section import load_sections
 from eegfmri_app.resources.templates import DEFAULT_SPACE
 from eegfmri_app.settings.mri import DenoiseSettings, MriSettings
 from eegfmri_app.steps.bold import preprocess_bold
-from eegfmri_app.steps.bold_files import read_series, read_volume
 from eegfmri_app.steps.bold_placement import place
 from eegfmri_app.steps.bold_sidecar import read_acquisition
 from eegfmri_app.steps.confounds import compute_confounds
 from eegfmri_app.steps.confounds_physio import physiology
+from eegfmri_app.steps.images import read_series, read_volume
 from eegfmri_app.steps.records import CleanEeg, VolumeTiming
 from tests import mri_data
 from tests.mri_data import MARKER_MNI, blob, noisy, run_files, save, scan, scanner_grid, to_head

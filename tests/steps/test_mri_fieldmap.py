@@ -6,9 +6,9 @@ import pytest
 from eegfmri_app.errors import DataError
 from eegfmri_app.mri.distortion import Distortion
 from eegfmri_app.mri.realign import rigid_matrix
-from eegfmri_app.steps.bold_files import read_volume
 from eegfmri_app.steps.bold_sidecar import read_readout
 from eegfmri_app.steps.fieldmap import estimate_distortion
+from eegfmri_app.steps.images import read_volume
 from tests.mri_data import distorted, noisy, planted_field_hz, run_files, save, scan, scanner_grid
 
 READOUT_S, GAP_S = 0.025, 0.007

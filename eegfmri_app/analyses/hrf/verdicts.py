@@ -30,7 +30,7 @@ class Variant:
     question: Question
 
     def named(self, test: str) -> str:
-        return f"{test}, task-adjusted" if self.desc else test
+        return f"{test}, task adjusted" if self.desc else test
 
 
 def variants(has_events: bool) -> list[Variant]:

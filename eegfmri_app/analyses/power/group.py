@@ -37,7 +37,7 @@ def _test_maps(group: Group, settings: Settings, section: ReportSection) -> list
         (None, "BOLD against EEG power", "task" if with_task else "coupling")
     ]
     if with_task >= LEAST_SUBJECTS:
-        kinds.insert(0, (ADJUSTED, "BOLD against EEG power, task regressed out", "coupling"))
+        kinds.insert(0, (ADJUSTED, "BOLD against EEG power, task adjusted", "coupling"))
     results: list[Result] = []
     tests: dict[str, dict[str, GroupMap]] = {}
     for desc, test, question in kinds:
