@@ -71,18 +71,24 @@ _DENSITIES = {"logistic": _Logistic(1, 1), "skewed": _Logistic(4, 1), "extended"
 
 
 def stable_ica(
-    signals: Floats, *, n_starts: int, seed: int, density: Density = "logistic"
+    signals: Floats,
+    *,
+    n_starts: int,
+    seed: int,
+    density: Density = "logistic",
+    centre: bool = True,
 ) -> StableIca:
     """Unmix (signals, samples) into as many components as their rank; reduce them by PCA first.
 
     The components are independent over the samples: volumes for temporal ICA, voxels for spatial.
     The `logistic` density of plain Infomax finds peaked sources. `skewed` finds lopsided ones, such
-    as bursts on a floor, and `extended` both peaked and flat ones.
+    as bursts on a floor, and `extended` both peaked and flat ones. Without `centre` the
+    sources are taken to be sparse about zero, not about their means.
     """
     if n_starts < 2:
         raise ValueError(f"Stability needs at least 2 starts of ICA, not {n_starts}.")
     with threadpool_limits(1):  # Threads change the rounding, and with it the optimum reached.
-        centred = signals - signals.mean(axis=1, keepdims=True, dtype=float)
+        centred = signals - centre * signals.mean(axis=1, keepdims=True, dtype=float)
         whitener = _whitener(centred)
         white = whitener @ centred
         seeds = np.random.default_rng(seed).integers(2**31, size=n_starts)

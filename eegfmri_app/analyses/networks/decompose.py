@@ -39,15 +39,18 @@ def standardised(series: Floats, usable: Bools) -> Floats:
 
 
 def relative(strength: Floats, usable: Bools) -> Floats:
-    """(usable samples, sources) as shares of each source's mean, less their mean over sources.
+    """(usable samples, sources) changes, as shares of each source's mean.
 
     A magnitude's noise grows with its mean, so this evens out the noise. Scaling to unit variance
     would also flatten the peak of every network, which is all that leakage leaves to place it by.
+    The mean over sources stays: leakage spreads networks until their maps sum to a constant, so
+    removing it would remove one of them.
     """
     means = strength[usable].mean(axis=0)
-    shares = np.divide(strength[usable], means, out=np.ones_like(strength[usable]), where=means > 0)
-    shares -= shares.mean(axis=1, keepdims=True)
-    return shares * np.float32(np.sqrt(shares.shape[1]) / (np.linalg.norm(shares) or 1))
+    changes = strength[usable] - means
+    changes *= np.divide(1, means, out=np.zeros_like(means), where=means > 0)
+    size = np.linalg.norm(changes - changes.mean(axis=1, keepdims=True))
+    return changes * np.float32(np.sqrt(changes.shape[1]) / (size or 1))
 
 
 def leading(series: Floats, count: int) -> Floats:
@@ -100,12 +103,17 @@ def group_ica(subjects: Sequence[Floats], count: int, starts: int, seed: int) ->
     pca = streaming_pca(lambda: (each.astype(np.float32) for each in subjects), count, seed=seed)
     patterns = pca.components * pca.singular_values[:, None]
     fitted = np.random.default_rng(seed).permutation(patterns.shape[1])[:_MOST_FITTED_POINTS]
-    ica = stable_ica(patterns[:, fitted], n_starts=starts, seed=seed)
+    ica = stable_ica(patterns[:, fitted], n_starts=starts, seed=seed, centre=False)
     return Components(z_maps(ica.unmixing @ patterns), ica.quality, ica.n_converged == starts)
 
 
 def z_maps(maps: Floats) -> Floats:
-    """(maps, points) in standard deviations of their background, which most points belong to."""
-    spread = stats.median_abs_deviation(maps, axis=1, scale="normal")[:, None]
-    spread = np.where(spread > 0, spread, maps.std(axis=1, keepdims=True))
-    return ((maps - np.median(maps, axis=1, keepdims=True)) / spread).astype(np.float32)
+    """(maps, points) in standard deviations of their background: the densest half of the points.
+
+    A median would be drawn toward a network as broad as the EEG's are.
+    """
+    ordered, half, rows = np.sort(maps, axis=1), maps.shape[1] // 2, np.arange(len(maps))
+    first = (ordered[:, half:] - ordered[:, : maps.shape[1] - half]).argmin(axis=1)
+    low, high = ordered[rows, first], ordered[rows, first + half]
+    spread = np.where(high > low, (high - low) / (2 * stats.norm.ppf(0.75)), maps.std(axis=1))
+    return ((maps - (low + high)[:, None] / 2) / spread[:, None]).astype(np.float32)

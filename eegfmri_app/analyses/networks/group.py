@@ -24,6 +24,7 @@ from eegfmri_app.analyses.networks.moves import Mover
 from eegfmri_app.analyses.networks.settings import Settings
 from eegfmri_app.analyses.results import ALPHA, show_results, write_results
 from eegfmri_app.analyses.stored import open_arrays
+from eegfmri_app.analyses.wording import ABREU, described
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_image, write_table
 from eegfmri_app.errors import DataError, UnsupportedError
@@ -48,7 +49,7 @@ class _Decomposed:
 
 
 def run_group(group: Group, settings: Settings) -> None:
-    section = ReportSection("networks", wording.TITLE, references=[wording.PAPER])
+    section = ReportSection("networks", wording.TITLE, references=[ABREU])
     templates, first = load_networks(settings.templates), group.members[0].runs[0]
     space, affine = load_source_space(first, settings.sources.space), first.mask().affine
     found = _decompose(group, settings, len(templates.names), space.n_sources)
@@ -71,12 +72,11 @@ def run_group(group: Group, settings: Settings) -> None:
     matches = match_networks(references, masks, mover, group.permutations, group.rng("moves"))
 
     table = match_table(matches, {name: c.stability for name, c in found.components.items()})
-    sidecar = {name: {"Description": text} for name, text in wording.MATCH_COLUMNS.items()}
-    write_table(group.path(outputs.MATCHES), table, sidecar)
+    write_table(group.path(outputs.MATCHES), table, described(wording.MATCH_COLUMNS))
     write_table(group.path(outputs.DICE), dice_table(matches), {"Description": outputs.DICE.holds})
     rows = results(matches, len(group.members))
     write_results("networks", group, rows)
-    section.findings.append(_finding(matches))
+    section.findings += _findings(matches)
     section.attention += leakage_cautions(matches)
     section.methods.append(
         wording.group_methods(
@@ -138,20 +138,21 @@ def _present(
     return {name: mask for name, mask in masks.items() if name not in absent}
 
 
-def _finding(matches: Matches) -> str:
-    def told(name: str) -> str:
+def _findings(matches: Matches) -> list[str]:
+    def told(name: str, what: str) -> str:
         overlap = matches.overlaps[name]
+        more = "more" if overlap.mean_p < ALPHA else "not clearly more"
+        numbers = f"mean Dice {overlap.dice.mean():.2f}, p = {overlap.mean_p:.2g}"
         if name != "bold":
-            return f"{overlap.dice.mean():.2f} (for which there is no calibrated test)"
-        verdict = "more than" if overlap.mean_p < ALPHA else "not clearly more than"
-        chance = f"{verdict} the {overlap.null.mean():.2f} of chance"
-        return f"{overlap.dice.mean():.2f} ({chance}, p = {overlap.mean_p:.2g})"
+            noise = matches.overlaps[name.replace("eeg", "noise")]
+            numbers += f"; leakage alone gives {noise.dice.mean():.2f}"
+        return f"{what} {more} than by chance ({numbers})."
 
-    return (
-        f"The mean Dice with the templates is {told('bold')} for BOLD, and {told('eeg')} for EEG. "
-        f"That of EEG with the BOLD's networks is {told('eeg_bold')}. Leakage alone gives "
-        f"{told('noise')} with the templates, and {told('noise_bold')} with the BOLD's networks."
-    )
+    return [
+        told("bold", "The BOLD's networks overlap the templates"),
+        told("eeg_bold", "The EEG's networks overlap the BOLD's"),
+        told("eeg", "They overlap the templates"),
+    ]
 
 
 def _add_maps(
@@ -203,7 +204,7 @@ def _add_overlaps(section: ReportSection, matches: Matches, table: pd.DataFrame)
     }
     section.add_figure(
         figures.against_chance(panels, matches.names),
-        "Dots are the matched Dice. Bars span the middle 90% for randomly moved networks.",
+        "Dots are the matched Dice. Bars span the middle 90% for randomly moved maps.",
     )
     shown = table.filter(regex=r"^template$|^(bold|eeg|eeg_bold)_(dice|p|stability)$|^noise.*dice")
     section.add_table(shown, "Each network. p is corrected over networks.")

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from eegfmri_app.analyses.networks.moves import Mover
-from eegfmri_app.analyses.networks.overlap import Overlap, dice, overlap_test, paper_p
+from eegfmri_app.analyses.networks.overlap import Overlap, assign, overlap_test, paper_p
 from eegfmri_app.analyses.results import ALPHA, Result
 from eegfmri_app.arrays import Bools, Floats, Ints
+from eegfmri_app.stats.matching import dice
 
-_MOVED = "networks moved at random and matched again"
+_MOVED = "either set of maps moved at random and matched again"
 _ALL_PAIRS = "Dice of all pairs"
 _TESTED = {"bold": "bold-templates", "eeg": "eeg-templates", "eeg_bold": "eeg-bold"}
 
@@ -42,10 +43,15 @@ def match_networks(
     """Each template is (points,), and each modality's `masks` (components, points)."""
     references = np.array(list(templates.values()))
     overlaps = {name: overlap_test(references, masks[name], mover, draws, rng) for name in masks}
-    partners = overlaps["bold"].partners
-    networks = masks["bold"][partners] & (partners >= 0)[:, None]
+
+    def picked(bold: Bools) -> Bools:
+        """The templates pick components that lie where they do, so the null picks again."""
+        partners = assign(dice(references, bold))[0]
+        return bold[partners] & (partners >= 0)[:, None]
+
     for name in ("eeg", "noise"):
-        overlaps[f"{name}_bold"] = overlap_test(networks, masks[name], mover, draws, rng)
+        found = overlap_test(masks["bold"], masks[name], mover, draws, rng, picked)
+        overlaps[f"{name}_bold"] = found
     return Matches(list(templates), overlaps, dice(masks["bold"], masks["eeg"]))
 
 
@@ -96,9 +102,8 @@ def dice_table(matches: Matches) -> pd.DataFrame:
 def results(matches: Matches, subjects: int) -> list[Result]:
     def row(test: str, target: str, value: float, p: float, p_family: float) -> Result:
         papers = test.startswith("paper")
-        # Those of the EEG fire too often with dipoles at random places: see docs/calibration.md.
-        calibrated, null = not papers and "eeg" not in test, _ALL_PAIRS if papers else _MOVED
-        return Result(test, target, "overlap", null, calibrated, subjects, value, p, p_family)
+        null = _ALL_PAIRS if papers else _MOVED
+        return Result(test, target, "overlap", null, not papers, subjects, value, p, p_family)
 
     means, singles, papers = [], [], []
     for name, test in _TESTED.items():

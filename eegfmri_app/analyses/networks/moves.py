@@ -19,13 +19,15 @@ from eegfmri_app.arrays import Bools, Floats, Ints
 _MOST_SEEDS = 2000
 _LEAST_FITTED = 10
 _SLAB_MM = 4.0
+_TOUCHING = 1.85
+"""In steps of the grid. Corners count, or a thin network would be moved in crumbs."""
 
 
 class Mover:
     def __init__(self, positions_mni: Floats, spacing_mm: float) -> None:
         self._folded = np.column_stack([np.abs(positions_mni[:, 0]), positions_mni[:, 1:]])
         self._right = positions_mni[:, 0] > 0
-        pairs = KDTree(self._folded).query_pairs(1.1 * spacing_mm, output_type="ndarray")
+        pairs = KDTree(self._folded).query_pairs(_TOUCHING * spacing_mm, output_type="ndarray")
         shape = (len(positions_mni),) * 2
         self._touching = sparse.csr_array((np.ones(len(pairs), bool), pairs.T), shape)
         seeds = np.random.default_rng(0).permutation(self._folded)[:_MOST_SEEDS]

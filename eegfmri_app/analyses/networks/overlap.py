@@ -1,20 +1,19 @@
-"""Matching thresholded maps by Dice, and whether the match is better than chance."""
+"""Matching thresholded maps by Dice, and whether the match is better than chance.
 
+No way of moving maps suits all of them: templates are ragged and keep to the cortex, while the
+EEG's components are smooth and favour what lies under the cap. So each side is moved in turn, and
+a match must beat both nulls.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from eegfmri_app.analyses.networks.moves import Mover
 from eegfmri_app.arrays import Bools, Floats, Ints
-from eegfmri_app.stats.matching import match
+from eegfmri_app.stats.matching import dice, match
 from eegfmri_app.stats.shifts import drawn_p, family_p
-
-
-def dice(first: Bools, second: Bools) -> Floats:
-    """(first, second) between the rows of two (maps, points) arrays; 0 where both are empty."""
-    first, second = np.asarray(first, np.float32), np.asarray(second, np.float32)
-    sizes = first.sum(axis=1)[:, None] + second.sum(axis=1)
-    return 2 * (first @ second.T) / np.maximum(sizes, 1)
 
 
 def assign(all_pairs: Floats) -> tuple[Ints, Floats]:
@@ -33,33 +32,47 @@ class Overlap:
     """(references,) the component of each, or -1."""
     dice: Floats
     """(references,)"""
-    null: Floats
-    """(draws, references) the same after moving the references at random, and matching again."""
+    nulls: Floats
+    """(2, draws, references) the same after moving the references, or the components."""
+
+    @property
+    def null(self) -> Floats:
+        """(draws, references) the harder of the two."""
+        return self.nulls[self.nulls.mean(axis=(1, 2)).argmax()]
 
     @property
     def mean_p(self) -> float:
-        return float(drawn_p(self.dice.mean(), self.null.mean(axis=1)))
+        return max(float(drawn_p(self.dice.mean(), null.mean(axis=1))) for null in self.nulls)
 
     @property
     def p(self) -> Floats:
-        return drawn_p(self.dice, self.null)
+        return np.max([drawn_p(self.dice, null) for null in self.nulls], axis=0)
 
     @property
     def p_family(self) -> Floats:
-        return np.maximum(family_p(self.dice, self.null), self.p)
+        return np.max([self.p, *(family_p(self.dice, null) for null in self.nulls)], axis=0)
 
 
 def overlap_test(
-    references: Bools, components: Bools, mover: Mover, draws: int, rng: np.random.Generator
+    references: Bools,
+    components: Bools,
+    mover: Mover,
+    draws: int,
+    rng: np.random.Generator,
+    pick: Callable[[Bools], Bools] = np.asarray,
 ) -> Overlap:
-    """Match (components, points) masks to (references, points) ones.
+    """Match (components, points) masks to those that `pick` takes of the (references, points)."""
 
-    The components stay as they are in the null, with whatever shape leakage gave them.
-    """
-    all_pairs = dice(references, components)
-    components = components.astype(np.float32)
-    null = [assign(dice(moved, components))[1] for moved in mover.moved(references, draws, rng)]
-    return Overlap(all_pairs, *assign(all_pairs), np.array(null))
+    def matched(pairs: Iterable[tuple[Bools, Bools]]) -> list[Floats]:
+        return [assign(dice(*pair))[1] for pair in pairs]
+
+    picked = pick(references)
+    nulls = [
+        matched((pick(moved), components) for moved in mover.moved(references, draws, rng)),
+        matched((picked, moved) for moved in mover.moved(components, draws, rng)),
+    ]
+    all_pairs = dice(picked, components)
+    return Overlap(all_pairs, *assign(all_pairs), np.array(nulls))
 
 
 def paper_p(matched: Floats, all_pairs: Floats) -> float:

@@ -11,6 +11,7 @@ from eegfmri_app.analyses.networks import decompose, outputs, wording
 from eegfmri_app.analyses.networks.settings import Settings
 from eegfmri_app.analyses.runs import each_run
 from eegfmri_app.analyses.strength import strength_by_second
+from eegfmri_app.analyses.wording import ABREU
 from eegfmri_app.arrays import Bools, Floats
 from eegfmri_app.bids.writing import write_arrays
 from eegfmri_app.errors import UnsupportedError
@@ -33,7 +34,7 @@ class _Reduced:
 
 
 def run_participant(member: Member, settings: Settings) -> None:
-    section = ReportSection("networks", wording.TITLE, references=[wording.PAPER])
+    section = ReportSection("networks", wording.TITLE, references=[ABREU])
     mask = shared_mask(member.runs)
     done = each_run(member.runs, lambda run: _run(member, run, mask, settings, section), section)
     runs = [reduced for _, reduced in done]

@@ -3,16 +3,11 @@
 from eegfmri_app.analyses.networks.settings import Settings
 
 TITLE = "Networks in BOLD and in EEG sources"
-PAPER = (
-    "Abreu R, Simões M, Castelo-Branco M (2020). Pushing the limits of EEG: estimation of "
-    "large-scale functional brain networks and their dynamics validated by simultaneous fMRI. "
-    "Front Neurosci 14:323. doi:10.3389/fnins.2020.00323"
-)
 NAMES = {"bold": "BOLD", "eeg": "EEG", "noise": "noise"}
 WHY_THEY_DIFFER = (
     "The paper compares the best-matching pairs with all pairs, which they beat whatever the maps "
-    "are. The calibrated test moves the networks to random places, keeping the size of each "
-    "cluster and its symmetry, and matches the components to them again."
+    "are. The calibrated test moves first one set of maps and then the other to random places, "
+    "keeping the size of each cluster and its symmetry, matches again, and takes the larger p."
 )
 LEAKAGE = (
     "Leakage alone gives smooth components that tile the brain, and some overlap any template. The "
@@ -22,7 +17,7 @@ LEAKAGE = (
 MATCH_COLUMNS = {
     "<modality>_component": "The template's component of bold, eeg or noise, from 1.",
     "<modality>_dice": "Its Dice with the template.",
-    "<modality>_p": "Against networks that are moved and matched again; corrected over templates.",
+    "<modality>_p": "Against maps that are moved and matched again; corrected over templates.",
     "<modality>_stability": "ICASSO's index: near 1 if all starts of ICA found the component.",
     "eeg_bold_component": "The EEG component that is matched to the template's BOLD component.",
     "eeg_bold_dice": "Their Dice, with its p in eeg_bold_p. The same for noise in noise_bold_.",
@@ -45,5 +40,5 @@ def group_methods(settings: Settings, count: int, estimate: int, credit: str, dr
         f"Each modality was decomposed into {count} components{how} by group spatial ICA (Infomax, "
         f"{settings.starts} starts). Maps at Z > {settings.z_threshold:g} were matched at the "
         f"sources, by Dice and the Hungarian algorithm, to each other and to {credit}. The match "
-        f"was repeated for {draws} random placings of the networks."
+        f"was repeated for {draws} random placings of either set of maps."
     )

@@ -9,6 +9,7 @@ from scipy.spatial.distance import dice as dice_distance
 from eegfmri_app.analyses.networks import decompose, overlap
 from eegfmri_app.analyses.networks.matches import leakage_cautions, match_networks
 from eegfmri_app.analyses.networks.moves import Mover
+from eegfmri_app.stats import matching
 
 CELLS = (np.indices((14, 18, 14)).reshape(3, -1).T - [6.5, 8.5, 6.5]) * 10
 POINTS = CELLS[np.linalg.norm(CELLS / [70, 90, 70], axis=1) < 1]
@@ -26,10 +27,10 @@ def blobs(count, rng):
 
 def test_dice_agrees_with_scipy_and_is_zero_for_empty_maps():
     first, second = np.random.default_rng(0).random((2, 3, 50)) < 0.3
-    assert overlap.dice(first, second)[1, 2] == pytest.approx(
+    assert matching.dice(first, second)[1, 2] == pytest.approx(
         1 - dice_distance(first[1], second[2])
     )
-    assert overlap.dice(first & False, second & False).tolist() == [[0] * 3] * 3
+    assert matching.dice(first & False, second & False).tolist() == [[0] * 3] * 3
 
 
 def test_no_component_serves_two_templates_and_one_without_overlap_gets_none():
@@ -47,8 +48,8 @@ def test_a_moved_network_keeps_its_size_its_side_and_its_symmetry(mover):
     assert (moved.sum(axis=2) == masks.sum(axis=1)).all()
     assert not moved[:, 0, POINTS[:, 0] < 0].any()
     mirror = cdist(POINTS * [-1, 1, 1], POINTS).argmin(axis=1)
-    assert np.diag(overlap.dice(moved[:, 1], moved[:, 1, mirror])).min() > 0.7
-    assert overlap.dice(masks[:1], moved[:, 0]).mean() < 0.3
+    assert np.diag(matching.dice(moved[:, 1], moved[:, 1, mirror])).min() > 0.7
+    assert matching.dice(masks[:1], moved[:, 0]).mean() < 0.3
 
 
 def test_random_maps_fool_the_papers_test_and_not_the_calibrated_one(mover):
