@@ -4,9 +4,14 @@ Each cluster is grown again around a random seed, to its own size on each side. 
 from the midline as the cluster was, because what lies near the midline spreads to both sides. A
 map so keeps its size, its grain and its symmetry. (Rotating a hemisphere, as a spin test does on
 the surface, would stretch the maps, and they would then overlap less than real ones do.)
+
+Independent components avoid each other. Moved one by one they would pile up, cover less of the
+brain, and be too easy to beat. So each cluster takes, of a few random places, the one where it
+overlaps the larger clusters most nearly as it did.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,9 +23,21 @@ from eegfmri_app.arrays import Bools, Floats, Ints
 
 _MOST_SEEDS = 2000
 _LEAST_FITTED = 10
+_PLACES = 8
+_BATCH = 100
 _SLAB_MM = 4.0
 _TOUCHING = 1.85
 """In steps of the grid. Corners count, or a thin network would be moved in crumbs."""
+
+
+class _Cluster(NamedTuple):
+    row: int
+    """Of its map."""
+    columns: Ints
+    seeds: tuple[int, int]
+    """The range of those that it may grow from."""
+    shared: int
+    """How many of its points lie in larger clusters, of any map."""
 
 
 class Mover:
@@ -59,17 +76,35 @@ class Mover:
         count, cluster = connected_components(self._touching[mask][:, mask], directed=False)
         return [np.flatnonzero(mask)[cluster == number] for number in range(count)]
 
+    def _seed_range(self, members: Ints) -> tuple[int, int]:
+        x_mm = self._x_mm(members)
+        first, end = np.searchsorted(self._seeds_x_mm, [x_mm - _SLAB_MM, x_mm + _SLAB_MM])
+        first = min(first, len(self._seeds_x_mm) - 1)
+        return first, max(end, first + 1)
+
+    def _largest_first(self, masks: Bools) -> list[_Cluster]:
+        found = [(row, each) for row, mask in enumerate(masks) for each in self._clusters(mask)]
+        clusters, taken = [], np.zeros(masks.shape[1], bool)
+        for row, members in sorted(found, key=lambda each: -len(each[1])):
+            shared = int(taken[members].sum())
+            clusters.append(
+                _Cluster(row, self._columns(members), self._seed_range(members), shared)
+            )
+            taken[members] = True
+        return clusters
+
     def moved(self, masks: Bools, count: int, rng: np.random.Generator) -> Iterator[Bools]:
         """`count` random copies of (maps, points) masks."""
-        found = [(row, each) for row, mask in enumerate(masks) for each in self._clusters(mask)]
-        cluster = np.repeat(np.arange(len(found)), [len(members) for _, members in found])
-        rows = np.array([row for row, _ in found], int)[cluster]
-        columns = np.concatenate([np.empty(0, int), *(self._columns(each) for _, each in found)])
-        x_mm = np.array([self._x_mm(members) for _, members in found])
-        first, end = np.searchsorted(self._seeds_x_mm, [x_mm - _SLAB_MM, x_mm + _SLAB_MM])
-        first = np.minimum(first, len(self._seeds_x_mm) - 1)
-        for _ in range(count):
-            seeds = rng.integers(first, np.maximum(end, first + 1))
-            copy = np.zeros(masks.shape, bool)
-            copy[rows, self._by_distance[seeds[cluster], columns]] = True
-            yield copy
+        clusters = self._largest_first(masks)
+        for start in range(0, count, _BATCH):
+            draws = np.arange(min(_BATCH, count - start))
+            copies = np.zeros((len(draws), *masks.shape), bool)
+            taken = np.zeros((len(draws), masks.shape[1]), bool)
+            for cluster in clusters:
+                seeds = rng.integers(*cluster.seeds, (len(draws), _PLACES, 1))
+                places = self._by_distance[seeds, cluster.columns]
+                shared = taken[draws[:, None, None], places].sum(axis=2)
+                points = places[draws, np.abs(shared - cluster.shared).argmin(axis=1)]
+                copies[draws[:, None], cluster.row, points] = True
+                taken[draws[:, None], points] = True
+            yield from copies
