@@ -69,7 +69,8 @@ def add_coupling(
     section.add_figure(
         _pair_counts(pairs, bands, regions),
         "How many of those edges join each pair of networks, coloured by the excess over shifted "
-        "EEG. A box marks p < 0.05, corrected over pairs.",
+        "EEG. A box marks a pair whose edges are coupled on average, and a star a count that "
+        "beats the shifts (p < 0.05, corrected over pairs).",
     )
 
 
@@ -102,8 +103,8 @@ def _pair_counts(pairs: pd.DataFrame, bands: Sequence[str], regions: Regions) ->
             excess[row, column] = pair["count"] - pair["chance"]
             colour = "white" if abs(excess[row, column]) > 0.6 * limit else "black"
             text = {"ha": "center", "va": "center", "fontsize": 6, "color": colour}
-            axes.text(column, row, pair["count"], **text)
-            if pair["p"] < ALPHA:
+            axes.text(column, row, f"{pair['count']}{'*' * (pair['p'] < ALPHA)}", **text)
+            if pair["mean_p"] < ALPHA:
                 axes.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, fill=False, lw=1.5))
         picture = axes.imshow(excess, cmap="RdBu_r", vmin=-limit, vmax=limit)
         labels = [short_name(name) for name in names]

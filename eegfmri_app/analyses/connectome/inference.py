@@ -49,6 +49,8 @@ class Coupling:
     """(1 + draws,) between the mean excess and another study's."""
     counts: Ints
     """(1 + draws, network pairs) of the top edges, which each draw picks anew."""
+    pair_t: Floats
+    """(1 + draws, network pairs) of the mean excess over each pair's edges."""
 
 
 def draw_runs(shifts: int, draws: int, rng: np.random.Generator) -> Ints:
@@ -116,7 +118,8 @@ def shift_test(
         )
         if other is not None:
             other_r[block] = _correlate(sums[:, np.isfinite(other)], other[np.isfinite(other)])
-    largest_t = t.max(axis=1)
+    largest_t, members = t.max(axis=1), np.eye(counts.shape[1], dtype=np.float32)[pair_of]
+    by_pair = np.array([sum((v @ members)[drawn] for v, drawn in runs) for runs in centred], float)
     return Coupling(
         raw=np.array([sum(run.weight * run.values[0] for run in runs) for runs in subjects]),
         excess=np.array([sum(values[0] for values, _ in runs) for runs in centred]),
@@ -129,6 +132,7 @@ def shift_test(
         halves_r=halves_r,
         other_r=other_r,
         counts=counts,
+        pair_t=one_sample_t(by_pair.sum(axis=0), np.square(by_pair).sum(axis=0), count),
     )
 
 

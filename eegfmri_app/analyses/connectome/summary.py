@@ -153,10 +153,12 @@ class Tester:
 
     def _further_rows(self, name: str, tests: list[Coupling]) -> list[Result]:
         counts = self._by_band(tests, lambda t: inference.standard_counts(t.counts).max(axis=1))
+        means = self._by_band(tests, lambda test: test.pair_t.max(axis=1))
         halves = self._by_band(tests, lambda test: test.halves_r)
         others = {b: r for b, r in self._by_band(tests, lambda t: t.other_r).items() if r.any()}
         return [
             *self._rows(f"pairs-{name}", "coupling", f"{_SHIFTED}, top edges picked again", counts),
+            *self._rows(f"pairs-mean-{name}", "coupling", _SHIFTED, means),
             *self._rows(f"halves-{name}", "stability", _SHIFTED, halves),
             *self._rows(f"studies-{name}", "stability", _SHIFTED, others),
         ]
@@ -230,6 +232,8 @@ class Tester:
                 "chance": test.counts[1:].mean(axis=0),
                 "p": drawn_p(scores[0], scores[1:].max(axis=1, keepdims=True)),
                 "p_random_edges": paper.random_edges_p(test.counts[0], self.pair_of),
+                "mean_t": test.pair_t[0],
+                "mean_p": drawn_p(test.pair_t[0], test.pair_t[1:].max(axis=1, keepdims=True)),
             }
             tables.append(pd.DataFrame(columns))
         return pd.concat(tables)

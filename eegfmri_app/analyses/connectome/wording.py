@@ -35,6 +35,8 @@ PAIR_COLUMNS = {
     "count": "How many of the top edges join the two networks.",
     "chance": "The mean count with shifted EEG, where the top edges are picked again.",
     "p": "Against those shifts, corrected over pairs.",
+    "mean_t": "t over subjects of the mean coupling of all the pair's edges, less that of shifts.",
+    "mean_p": "Of that t against the shifts, corrected over pairs.",
     "p_random_edges": "The paper's, as if edges were independent. Uncorrected, and not calibrated.",
 }
 STUDY_COLUMNS = {

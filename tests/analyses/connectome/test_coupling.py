@@ -14,6 +14,7 @@ from eegfmri_app.analyses.connectome.summary import edge_columns
 from eegfmri_app.analyses.regions import Regions
 from eegfmri_app.errors import UnsupportedError
 from eegfmri_app.simulate.plants.connectivity_series import TR_S, planted_states, region_run
+from eegfmri_app.stats.edges import edge_ends
 from eegfmri_app.stats.information import Histograms
 from eegfmri_app.stats.stimulus import boxcar_stimulus, task_adjustment
 from eegfmri_app.stats.windows import sliding_windows, window_correlations, window_means
@@ -57,6 +58,25 @@ def test_shared_switching_is_found_on_the_planted_edges_and_in_the_planted_band(
     assert PLANTED[found.top].all()
     exceeding = edge_columns(summary, list(SETTINGS.bands))[f"{measure}_posthoc_p_planted"] < 0.05
     assert exceeding[PLANTED].mean() > 0.5 > 5 * exceeding[~PLANTED].mean()
+
+
+def test_coupling_between_two_networks_is_put_down_to_that_pair():
+    rng, subjects, networks = np.random.default_rng(0), [], np.arange(REGIONS) % 5
+    first, second = networks[np.array(edge_ends(REGIONS))]
+    between = first + second == 1
+    for _ in range(10):
+        joined = np.repeat(rng.permutation(np.arange(10) % 2), 32)[:, None]
+        bold = rng.standard_normal((320, REGIONS))
+        bold += 1.5 * joined * (networks < 2) * rng.standard_normal((320, 1))
+        coherence = rng.random((2, 320, len(between)), np.float32)
+        coherence[0] += 0.3 * joined * between
+        subjects.append([RunSeries(coherence, bold, np.ones(320, bool))])
+    summary, rows = summarise(subjects, rng)
+    for measure in dynamics.MEASURES:
+        assert rows[f"pairs-mean-{measure}", "planted"].p_family < 0.05
+        assert rows[f"pairs-mean-{measure}", "other"].p_family > 0.05
+        pairs = summary.pairs.query("measure == @measure and band == 'planted' and mean_p < 0.05")
+        assert pairs[["network_1", "network_2", "count"]].to_numpy().tolist() == [["0", "1", 9]]
 
 
 def test_independent_switching_fools_the_papers_test_and_not_the_calibrated_ones():
