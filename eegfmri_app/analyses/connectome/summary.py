@@ -21,6 +21,7 @@ from eegfmri_app.stats.shifts import drawn_p, family_p
 
 Runs = Sequence[Mapping[str, Any]]
 _SHIFTED = "EEG shifted in each run"
+_FLIPPED = "the subjects' differences between bands are symmetric about zero"
 _EXCHANGED = "bands exchanged within subjects"
 _RANDOM_EDGES = "edges drawn at random"
 _SCRAMBLED = "each window's eigenvectors scrambled"
@@ -62,7 +63,8 @@ class Tester:
             [inference.draw_runs(int(run["shifts"]), draws, rng) for run in runs]
             for runs in subjects
         ]
-        self.orders = bands.band_orders(len(subjects), len(self.bands), draws, rng)
+        self.exchanged = bands.Draws.exchanged(len(subjects), len(self.bands), draws, rng)
+        self.flipped = bands.Draws.flipped(len(subjects), len(self.bands), draws, rng)
 
     def summarise(self, other: pd.DataFrame | None = None) -> Summary:
         """`other` is a second study's table, on the same edges."""
@@ -75,7 +77,7 @@ class Tester:
             results += self._further_rows(name, leading[measure])
             if len(self.bands) > 1:
                 excess = np.stack([test.excess for test in leading[measure]], 1)
-                differences[measure] = bands.differences(excess, self.orders, self.settings.edge_p)
+                differences[measure] = bands.differences(excess, self.flipped, self.settings.edge_p)
                 results += self._band_rows(name, differences[measure])
             if has_task:
                 plain[measure] = self._coupling(measure, False, None)
@@ -166,8 +168,8 @@ class Tester:
     def _band_rows(self, name: str, found: bands.Differences) -> list[Result]:
         anova, post_hoc = {"all bands": _sizes(found.anova)}, self._by_band(found.post_hoc, _sizes)
         return [
-            *self._rows(f"anova-{name}", "difference", _EXCHANGED, anova),
-            *self._rows(f"posthoc-{name}", "difference", _EXCHANGED, post_hoc),
+            *self._rows(f"anova-{name}", "difference", _FLIPPED, anova),
+            *self._rows(f"posthoc-{name}", "difference", _FLIPPED, post_hoc),
         ]
 
     def _bonferroni_rows(
@@ -195,8 +197,8 @@ class Tester:
             rows += self._rows("paper-network", question, null, self._by_band(tuned, _sizes), False)
         if len(tests) > 1:
             size, null = max(self.top // 2, 1), f"{_EXCHANGED}, on raw information"
-            anova = {"all bands": _sizes(bands.anova(raw, self.orders, self.settings.edge_p))}
-            tuned_sizes = self._by_band(bands.tuned_post_hoc(raw, self.orders, size), _sizes)
+            anova = {"all bands": _sizes(bands.anova(raw, self.exchanged, self.settings.edge_p))}
+            tuned_sizes = self._by_band(bands.tuned_post_hoc(raw, self.exchanged, size), _sizes)
             rows += self._rows("paper-anova", "difference", null, anova, False)
             null += f"; threshold tuned to {size} edges"
             rows += self._rows("paper-posthoc", "difference", null, tuned_sizes, False)

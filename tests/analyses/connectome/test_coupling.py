@@ -161,17 +161,30 @@ def test_each_shift_equals_rolling_the_usable_volumes_and_windowing_again():
         assert np.allclose(found[1, 0, place], stats.pearsonr(eeg, bold).statistic, atol=1e-4)
 
 
-def test_the_anova_and_post_hoc_statistics_agree_with_statsmodels_and_scipy():
+@pytest.mark.parametrize("make", [bands.Draws.exchanged, bands.Draws.flipped])
+def test_the_anova_and_post_hoc_statistics_agree_with_statsmodels_and_scipy(make):
     rng = np.random.default_rng(0)
-    values, orders = rng.standard_normal((7, 4, 3)), bands.band_orders(7, 4, 1, rng)
+    values, draws = rng.standard_normal((7, 4, 3)), make(7, 4, 1, rng)
     for draw in (0, 1):
-        drawn = np.take_along_axis(values[..., 0], orders[draw], axis=1)
+        drawn = np.take_along_axis(values[..., 0], draws.orders[draw], axis=1)
+        drawn *= draws.signs[draw, :, None]
         subject, band = np.indices(drawn.shape).reshape(2, -1)
         table = pd.DataFrame({"y": drawn.ravel(), "subject": subject, "band": band})
         f = AnovaRM(table, "y", "subject", ["band"]).fit().anova_table["F Value"].item()
         t = stats.ttest_rel(drawn[:, 3], drawn[:, :3].mean(axis=1)).statistic
-        assert bands.band_f(values, orders)[draw, 0] == pytest.approx(f, rel=1e-4)
-        assert bands.band_t(values, orders, 3)[draw, 0] == pytest.approx(t, rel=1e-4)
+        assert bands.band_f(values, draws)[draw, 0] == pytest.approx(f, rel=1e-4)
+        assert bands.band_t(values, draws, 3)[draw, 0] == pytest.approx(t, rel=1e-4)
+
+
+def test_a_band_that_only_varies_more_passes_as_different_if_bands_are_exchanged_but_not_here():
+    rng, fired = np.random.default_rng(0), []
+    for _ in range(200):
+        values = rng.standard_normal((16, 5, 435))
+        values[:, 0] *= 2
+        draws = (make(16, 5, 99, rng) for make in (bands.Draws.flipped, bands.Draws.exchanged))
+        fired.append([bands.anova(values, each, 0.01).p.min() <= 0.05 for each in draws])
+    ours, papers = np.mean(fired, axis=0)
+    assert ours < 0.08 and papers > 0.2
 
 
 def test_the_papers_chance_counts_equal_drawing_edges_at_random():
