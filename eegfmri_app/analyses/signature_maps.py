@@ -18,6 +18,7 @@ from eegfmri_app.arrays import Bools, Floats, Ints
 from eegfmri_app.bids.naming import Output
 from eegfmri_app.bids.writing import write_image, write_table
 from eegfmri_app.errors import UnsupportedError
+from eegfmri_app.mri.denoise import merge_descriptions
 from eegfmri_app.report.section import ReportSection
 from eegfmri_app.stats.clusters import ClusterTest, cluster_test, family_p, grid_adjacency
 from eegfmri_app.stats.signflip import LEAST_SUBJECTS, too_few_subjects
@@ -218,7 +219,7 @@ def note_subjects(section: ReportSection, group: Group, subjects: Sequence[Signa
     section.attention += [reason for subject in subjects for reason in subject.left_out]
     if caution := too_few_subjects(sum(subject.fitted for subject in subjects)):
         section.attention.append(caution)
-    for description in dict.fromkeys(text for subject in subjects for text in subject.descriptions):
+    for description in merge_descriptions(text for each in subjects for text in each.descriptions):
         section.add_text(description)
 
 

@@ -6,6 +6,7 @@ filter is a set of cosines in the same regression as the confounds, fitted to us
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from eegfmri_app.stats.gaps import fill_gaps
 from eegfmri_app.stats.glm import LEAST_DOF
 
 _GROSS_MM = 1.0
+_TERMS = re.compile(r"\((\d+) terms?\)")
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
 # Groups that a run may lack (no heartbeats, no ventricles in a slab): columns, and words for them.
@@ -152,13 +154,29 @@ def describe(confounds: pd.DataFrame, settings: DenoiseSettings) -> str:
         count = _group(confounds, name).shape[1]
         words = _OPTIONAL[name][1] if name in _OPTIONAL else "motion"
         if count:
-            done.append(f"{words} ({count} {'term' if count == 1 else 'terms'})")
+            done.append(f"{words} ({_terms(count, count)})")
         else:
             absent.append(words)
     if settings.movement_response:
         done.append("the response to framewise displacement (3 terms)")
     lacking = f" This run has no {' and no '.join(absent)}." if absent else ""
     return f"Removed from BOLD: {', '.join(['the mean', *done])}.{lacking}"
+
+
+def merge_descriptions(descriptions: Iterable[str]) -> list[str]:
+    """One text for all runs whose `describe` differs only in its numbers of terms."""
+    counts: dict[str, list[list[int]]] = {}
+    for text in descriptions:
+        counts.setdefault(_TERMS.sub("({})", text), []).append([*map(int, _TERMS.findall(text))])
+    return [
+        text.format(*(_terms(min(each), max(each)) for each in zip(*runs, strict=True)))
+        for text, runs in counts.items()
+    ]
+
+
+def _terms(least: int, most: int) -> str:
+    count = str(most) if least == most else f"{least} to {most}"
+    return f"{count} {'term' if most == 1 else 'terms'}"
 
 
 def _group(confounds: pd.DataFrame, name: ConfoundGroup) -> Floats:

@@ -11,6 +11,7 @@ from eegfmri_app.mri.denoise import (
     denoise_filled,
     describe,
     filter_terms,
+    merge_descriptions,
     nuisance_matrix,
     usable_volumes,
 )
@@ -152,3 +153,11 @@ def test_a_low_passed_series_keeps_its_course_despite_censoring_at_a_short_tr():
     assert not cleaned[~usable].any()
     with pytest.raises(UnsupportedError, match="degrees of freedom"):
         denoise_filled(series, stop_band, rng.standard_normal((750, 80)), usable)
+
+
+def test_runs_that_differ_only_in_their_numbers_of_terms_share_one_description():
+    settings = DenoiseSettings(confounds=("retroicor2",))
+    tables = [pd.DataFrame({f"cardiac1_{n}": [0.0] for n in range(count)}) for count in (4, 1, 0)]
+    merged, lacking = merge_descriptions(describe(table, settings) for table in tables)
+    assert "second order (1 to 4 terms), the response to framewise displacement (3 terms)" in merged
+    assert lacking == describe(tables[2], settings)
