@@ -58,8 +58,10 @@ def show_results(section: ReportSection, results: list[Result]) -> None:
     """Add the calibrated tests to a report, and after them those kept for comparison."""
     captions = {
         True: "Tests. p is corrected over voxels or edges, and p_family over targets too.",
-        False: "For comparison only: these tests fire too often on data with no effect.",
+        False: "For comparison only: these tests can fire too often on data with no effect.",
     }
+    # A long table scrolls, so the tests of coupling go before those that the task can drive.
+    ordered = sorted(results, key=lambda result: result.question == "task")
     for calibrated, caption in captions.items():
-        if rows := [result for result in results if result.calibrated == calibrated]:
+        if rows := [result for result in ordered if result.calibrated == calibrated]:
             section.add_table(_as_table(rows).drop(columns="calibrated"), caption)
