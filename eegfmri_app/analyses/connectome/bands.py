@@ -80,9 +80,11 @@ def band_f(values: Floats, draws: Draws) -> Floats:
 def band_t(values: Floats, draws: Draws, band: int) -> Floats:
     """(1 + draws, edges) paired t of one band against the mean of the others."""
     centred = _centred(values)
+    squared = np.square(centred)
 
     def t(orders: Ints, signs: Floats) -> Floats:
-        sums, squares = (_sums(centred**n, orders[..., band], signs**n) for n in (1, 2))
+        picks = orders[..., band]
+        sums, squares = _sums(centred, picks, signs), _sums(squared, picks, np.abs(signs))
         return one_sample_t(sums, squares, len(values))
 
     return np.vstack([t(*block) for block in draws.blocks()])
